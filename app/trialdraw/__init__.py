@@ -1,0 +1,1 @@
+"""Central randomization for clinical trials."""

@@ -1,0 +1,90 @@
+"""The design itself."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from math import gcd
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from trialdraw.design.analysis import Analysis, Outcome
+from trialdraw.design.factors import SITE, Factor, Subject, read_subject
+from trialdraw.problems import Fault, Invalid
+from trialdraw.validation import Document, Flag, Label, Line, match, refuse_repeats
+
+MOST_SUBJECTS = 10_000_000
+
+
+class Arm(Document):
+    code: Label
+    name: Line | None = None
+    ratio: Annotated[int, Field(strict=True, ge=1, le=100)] = 1
+    open: Flag = True
+
+
+class MethodChoice(BaseModel):
+    """A method's name, with its parameters beside it. `GET /methods` gives each method's parameters."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    name: Label
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Design(Document):
+    arms: Annotated[list[Arm], Field(min_length=2, max_length=50)]
+    factors: Annotated[list[Factor], Field(max_length=50)] = []
+    strata: list[Label] = Field([], description="The method runs separately in each combination of these.")
+    method: MethodChoice
+    target_size: Annotated[int, Field(strict=True, ge=1, le=MOST_SUBJECTS)] | None = None
+    outcomes: Annotated[list[Outcome], Field(max_length=50)] = []
+    analysis: Analysis | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        refuse_repeats("arms", (arm.code for arm in self.arms))
+        refuse_repeats("factors", (factor.name for factor in self.factors))
+        refuse_repeats("outcomes", (outcome.name for outcome in self.outcomes))
+        refuse_repeats("strata", self.strata)
+        if len(self.open_arms) < 2:
+            raise Invalid(Fault("arms", "At least two arms must be open."))
+        self.strata[:] = [self.grouping(f"strata.{place}", name) for place, name in enumerate(self.strata)]
+        if self.analysis and self.analysis.control:
+            match("analysis.control", self.analysis.control, (arm.code for arm in self.arms), what="an arm")
+        return self
+
+    @cached_property
+    def open_arms(self) -> list[Arm]:
+        return [arm for arm in self.arms if arm.open]
+
+    @cached_property
+    def ratio(self) -> list[int]:
+        """The open arms' ratio, in its lowest terms."""
+        divisor = gcd(*(arm.ratio for arm in self.open_arms))
+        return [arm.ratio // divisor for arm in self.open_arms]
+
+    @cached_property
+    def groups(self) -> dict[str, list[str]]:
+        """The levels or bands of each declared factor that has any."""
+        return {factor.name: factor.groups for factor in self.factors if factor.groups}
+
+    def grouping(self, field: str, name: str) -> str:
+        """The declared spelling of `name`, which must be something that subjects can be grouped by."""
+        return match(field, name, [*self.groups, SITE], what="a factor with levels or cutpoints")
+
+    def subject(self, site: str, factors: Mapping[str, object]) -> Subject:
+        return read_subject(self.factors, site, factors)
+
+    def stratum(self, subject: Subject) -> tuple[str, ...]:
+        return tuple(subject.levels[name] for name in self.strata)
+
+    def without_parameters(self) -> dict[str, Any]:
+        """The document as blinded roles may read it."""
+        return self.model_dump(mode="json") | {"method": {"name": self.method.name}}
+
+    @classmethod
+    def rejoin(cls, document: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
+        return cls.model_validate({**document, "method": {**document["method"], **parameters}})

@@ -1,0 +1,29 @@
+"""Allocation methods. The names here are all that a plugin needs, and the only public Python interface."""
+
+from trialdraw.design import Design
+from trialdraw.methods.interface import (
+    Allocated,
+    Draws,
+    Event,
+    Method,
+    Parameters,
+    Proposal,
+    State,
+    Subjects,
+    Tally,
+    Unsuitable,
+)
+
+__all__ = [
+    "Allocated",
+    "Design",
+    "Draws",
+    "Event",
+    "Method",
+    "Parameters",
+    "Proposal",
+    "State",
+    "Subjects",
+    "Tally",
+    "Unsuitable",
+]

@@ -1,0 +1,129 @@
+"""Runs a method for one subject of one trial. Live enrolment and replay both go through here."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, MutableMapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialdraw.design import Subject
+from trialdraw.methods.draws import SubjectDraws, pick, to_weights
+from trialdraw.methods.interface import Allocated, Floats, Subjects
+from trialdraw.methods.registry import AnyMethod
+from trialdraw.problems import Conflict, Problem
+
+TOLERANCE = 1e-9
+
+Entries = MutableMapping[str, list[float]]
+"""A method's state, or the part of it that a subject touches, by key. An absent entry is all zeros."""
+
+
+class MethodFailed(Problem):
+    """The message is the same whatever went wrong, since the cause could name an arm."""
+
+    def __init__(self) -> None:
+        super().__init__("The trial's allocation method failed. Nobody was randomized. Tell the trial manager.")
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A proposal as it is stored."""
+
+    weights: dict[str, list[int]]
+    """For each open arm, its slots' weights."""
+    notes: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Choice:
+    arm: str
+    slot: int
+    """Counted within the arm."""
+
+
+def key_of(parts: Iterable[str]) -> str:
+    """A short key for any number of labels. No label can hold the separator."""
+    return hashlib.sha256("\x1f".join(parts).encode()).hexdigest()[:32]
+
+
+@contextmanager
+def _plugin_code() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise MethodFailed from error
+
+
+class Allocator:
+    def __init__(self, method: AnyMethod) -> None:
+        self.method = method
+        self.design = method.design
+        self._tallies = dict(method.tallies())
+        self._slots = {
+            arm.code: np.flatnonzero(method.arm_of_slot == index).tolist()
+            for index, arm in enumerate(self.design.open_arms)
+        }
+
+    def keys(self, subject: Subject) -> dict[str, str]:
+        """The key of the entry that the subject touches in each tally."""
+        stratum = self.design.stratum(subject)
+        return {
+            name: key_of([name, *stratum, *(subject.levels[factor] for factor in tally.by)])
+            for name, tally in self._tallies.items()
+        }
+
+    def offer(self, entries: Entries, subject: Subject, draws: SubjectDraws) -> Offer:
+        state = self._state(entries, self.keys(subject))
+        for entry in state.values():
+            entry.flags.writeable = False
+        with _plugin_code():
+            proposal = self.method.propose(state, self._as_replicate(subject), draws)
+            refusals = [reason for reason, holds in proposal.refusals.items() if holds[0]]
+        if refusals:
+            raise Conflict(refusals[0])
+        with _plugin_code():
+            probabilities = np.asarray(proposal.probabilities, dtype=float)
+            notes = {name: float(values[0]) for name, values in proposal.notes.items()}
+        if not (
+            probabilities.shape == (1, self.method.slots)
+            and (probabilities >= 0).all()
+            and abs(probabilities.sum() - 1) <= TOLERANCE
+            and all(abs(note) <= 1e15 for note in notes.values())
+        ):
+            raise MethodFailed
+        weights = to_weights(probabilities[0].tolist())
+        return Offer({arm: [weights[slot] for slot in slots] for arm, slots in self._slots.items()}, notes)
+
+    def choose(self, offer: Offer, draws: SubjectDraws) -> Choice:
+        arms = list(self._slots)
+        arm = arms[pick([sum(offer.weights[arm]) for arm in arms], draws.number("arm"))]
+        slots = offer.weights[arm]
+        return Choice(arm, pick(slots, draws.number("slot")) if len(slots) > 1 else 0)
+
+    def apply(self, entries: Entries, subject: Subject, offer: Offer, choice: Choice) -> None:
+        keys = self.keys(subject)
+        state = self._state(entries, keys)
+        slot = np.array([self._slots[choice.arm][choice.slot]])
+        notes = {name: np.array([value], dtype=float) for name, value in offer.notes.items()}
+        with _plugin_code():
+            self.method.apply(state, Allocated(self._as_replicate(subject), slot, notes))
+        entries.update({keys[name]: entry[0].tolist() for name, entry in state.items()})
+
+    def _state(self, entries: Entries, keys: dict[str, str]) -> dict[str, Floats]:
+        return {
+            name: np.array([entries.get(key) or [0.0] * self._tallies[name].width])
+            for name, key in keys.items()
+        }
+
+    def _as_replicate(self, subject: Subject) -> Subjects:
+        groups = self.design.groups
+        return Subjects(
+            replicates=1,
+            levels={name: np.array([groups[name].index(subject.levels[name])]) for name in groups},
+            numbers={
+                name: np.array([value], dtype=float)
+                for name, value in subject.values.items()
+                if not isinstance(value, str)
+            },
+        )

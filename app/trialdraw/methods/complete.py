@@ -1,0 +1,17 @@
+"""Complete randomization."""
+
+import numpy as np
+
+from trialdraw.methods.interface import Draws, Method, Parameters, Proposal, State, Subjects
+
+
+class Complete(Method[Parameters]):
+    """Each subject is allocated in the design's ratio, whatever came before."""
+
+    name = "complete"
+    version = 1
+    parameter_model = Parameters
+
+    def propose(self, state: State, subjects: Subjects, draws: Draws) -> Proposal:
+        ratio = np.array(self.design.ratio)
+        return Proposal(np.broadcast_to(ratio / ratio.sum(), (subjects.replicates, self.slots)))

@@ -1,0 +1,131 @@
+"""What a method is.
+
+Every array has a leading axis of replicates: independent trials that advance side by side. The service
+passes one. A method chooses among slots: one for each open arm, unless it asks for `equal_slots`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trialdraw.design import Design
+from trialdraw.problems import Fault, Invalid
+from trialdraw.validation import Document
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+State = Mapping[str, Floats]
+"""For each of the method's tallies, the entry that this subject touches: (replicates, width)."""
+
+MOST_SLOTS = 100
+
+
+class Parameters(Document):
+    """A method's parameters. They are hidden from blinded roles."""
+
+
+class Unsuitable(Invalid):
+    """The method cannot serve this design with these parameters."""
+
+    def __init__(self, parameter: str, reason: str, value: object = None) -> None:
+        super().__init__(Fault(parameter, reason, value))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """`width` numbers, starting at zero, kept for each stratum and each combination of the levels of `by`."""
+
+    width: int
+    by: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The next subject of each replicate."""
+
+    replicates: int
+    levels: Mapping[str, Integers]
+    """For each declared factor with levels or bands, the index of the subject's."""
+    numbers: Mapping[str, Floats]
+    """For each numeric factor, the raw value."""
+
+
+class Draws(Protocol):
+    """All that a method may know of chance. Asking again gives the same answer."""
+
+    def choose(self, label: str, options: int) -> Integers:
+        """An even choice from `range(options)`, independent of other labels' and other subjects'."""
+
+    def listed(self, row: Integers) -> Integers:
+        """The arm in a row of the stratum's list, as an index into `design.arms`; -1 past the list's end."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    probabilities: Floats
+    """(replicates, slots)."""
+    notes: Mapping[str, Floats] = field(default_factory=dict)
+    """One number a replicate, stored with the allocation and handed to `apply`: a block size, a dose."""
+    refusals: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    """Reasons to allocate nobody, each with the replicates where it holds. Blinded people read them."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened to a subject. New kinds may come: a method ignores those it does not know."""
+
+    subjects: Subjects
+
+
+@dataclass(frozen=True)
+class Allocated(Event):
+    slot: Integers
+    notes: Mapping[str, Floats]
+
+    def count_in(self, entry: Floats) -> None:
+        """Add one to the allocated slot's place in a tally's entry."""
+        entry[np.arange(len(entry)), self.slot] += 1
+
+
+P = TypeVar("P", bound=Parameters)
+
+
+class Method(ABC, Generic[P]):
+    """An allocation rule. Its docstring's first line is its summary."""
+
+    name: ClassVar[str]
+    version: ClassVar[int]
+    """Any change to the probabilities is a new version, in a new class: old trials must still replay."""
+    parameter_model: type[P]
+    equal_slots: ClassVar[bool] = False
+    """Run on slots of equal share (2:1 is three), which keeps an unequal ratio at every step."""
+    reads_list: ClassVar[bool] = False
+
+    def __init__(self, design: Design, parameters: P) -> None:
+        """Subclasses raise `Unsuitable` here."""
+        self.design = design
+        self.parameters = parameters
+        self.arm_of_slot = np.repeat(np.arange(len(design.ratio)), design.ratio if self.equal_slots else 1)
+        self.slots = len(self.arm_of_slot)
+        if self.slots > MOST_SLOTS:
+            raise Unsuitable("name", f"This method needs a ratio that adds up to {MOST_SLOTS} or less.")
+
+    def tallies(self) -> Mapping[str, Tally]:
+        """The state that the method keeps, by name."""
+        return {}
+
+    @abstractmethod
+    def propose(self, state: State, subjects: Subjects, draws: Draws) -> Proposal:
+        """Give each slot its probability. The state is read-only here."""
+
+    def apply(self, state: State, event: Event) -> None:  # noqa: B027 (a method may have no state)
+        """Fold an event into the state, in place."""
+
+    def warnings(self, *, open_label: bool) -> list[str]:
+        """The ways in which this design is easy to guess."""
+        return []

@@ -1,0 +1,76 @@
+"""Why a request was refused. The API turns these into problem documents, and the pages into messages."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import ClassVar, Self
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing that is wrong with an input."""
+
+    field: str
+    message: str
+    value: object = None
+    allowed: list[str] | None = None
+    line: int | None = None
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, [self.line and f"Line {self.line}", self.field]))
+        text = f"{place}: {self.message}" if place else self.message
+        return f"{text} Allowed: {listed(self.allowed)}." if self.allowed else text
+
+    def under(self, parent: str) -> Self:
+        return replace(self, field=".".join(filter(None, [parent, self.field])))
+
+
+class Problem(Exception):
+    """A refusal whose message is fit to show to the caller, and so never names an arm."""
+
+    status: ClassVar[int] = 500
+    faults: tuple[Fault, ...] = ()
+
+
+class Unauthenticated(Problem):
+    status = 401
+
+
+class Forbidden(Problem):
+    status = 403
+
+
+class NotFound(Problem):
+    status = 404
+
+
+class Conflict(Problem):
+    status = 409
+
+
+class TooLarge(Problem):
+    status = 413
+
+
+class Invalid(Problem, ValueError):
+    """Bad input. It is a ValueError so that a Pydantic validator can raise it."""
+
+    status = 422
+
+    def __init__(self, *faults: Fault) -> None:
+        super().__init__(listed(map(str, faults), most=5, separator=" "))
+        self.faults = faults
+
+
+class Unavailable(Problem):
+    status = 503
+
+
+class CannotStart(Exception):
+    """The operator must put something right before the service can run."""
+
+
+def listed(items: Iterable[str], *, most: int = 20, separator: str = ", ") -> str:
+    """Join the first few of what may be very many items."""
+    first = list(islice(items, most + 1))
+    return separator.join(first[:most]) + (" (and more)" if len(first) > most else "")

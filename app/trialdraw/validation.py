@@ -1,0 +1,103 @@
+"""The rules that all input shares: what counts as text, when two texts match, and how faults are named."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from trialdraw.problems import Fault, Invalid
+
+
+def fold(text: str) -> str:
+    """The form in which texts are matched: blind to case, spacing, Unicode form and invisible marks.
+
+    Stored subject keys are made with this, so changing it needs a migration.
+    """
+    if not text.isascii():
+        text = "".join(character for character in text if unicodedata.category(character) != "Cf")
+        text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+    return " ".join(text.lower().split())
+
+
+def as_text(value: object) -> object:
+    """Read a JSON number as the text that it spells, so that 0 can match the level "0"."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return value
+    return str(value).removesuffix(".0")
+
+
+def _one_line(text: str) -> str:
+    text = unicodedata.normalize("NFC", text.strip())
+    if not fold(text):
+        raise ValueError("Must not be empty.")
+    if any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in text):
+        raise ValueError("Must be one line, without tabs or control characters.")
+    return text
+
+
+def _addressable(text: str) -> str:
+    # Browsers and HTTP libraries rewrite such a path before they send it.
+    if {".", ".."} & set(text.split("/")):
+        raise ValueError("Must not be . or .., or have either between slashes.")
+    return text
+
+
+Line = Annotated[str, Field(max_length=300), AfterValidator(_one_line)]
+Label = Annotated[str, Field(max_length=100), AfterValidator(_one_line), BeforeValidator(as_text)]
+Identifier = Annotated[Label, AfterValidator(_addressable)]
+Number = Annotated[float, Field(strict=True, ge=-1e15, le=1e15, allow_inf_nan=False)]
+Flag = Annotated[bool, Field(strict=True)]
+
+
+class Document(BaseModel):
+    """Immutable input that answers an unknown field with the fields that it does know."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, data: Any) -> Any:
+        known = list(cls.model_fields)
+        if isinstance(data, dict) and (unknown := [name for name in data if name not in known]):
+            raise Invalid(*(Fault(name, "There is no such field.", data[name], known) for name in unknown))
+        return data
+
+
+def refuse_repeats(field: str, labels: Iterable[str]) -> None:
+    seen: set[str] = set()
+    for label in labels:
+        if fold(label) in seen:
+            message = f"{label!r} is there twice. Letter case and spacing do not tell two apart."
+            raise Invalid(Fault(field, message, label))
+        seen.add(fold(label))
+
+
+def match(field: str, value: object, labels: Iterable[str], *, what: str) -> str:
+    """The label that `value` means, spelt as it was declared."""
+    allowed = list(labels)
+    if isinstance(text := as_text(value), str):
+        wanted = fold(text)
+        for label in allowed:
+            if fold(label) == wanted:
+                return label
+    raise Invalid(Fault(field, f"{quoted(value)} is not {what}.", value, allowed))
+
+
+def quoted(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 110 else f"{text[:100]}…"
+
+
+def faults_of(errors: Iterable[Mapping[str, Any]]) -> Iterator[Fault]:
+    """Turn Pydantic's errors into faults."""
+    for error in errors:
+        field = ".".join(str(part) for part in error["loc"] if part != "[key]")
+        cause = error.get("ctx", {}).get("error")
+        if isinstance(cause, Invalid):
+            yield from (fault.under(field) for fault in cause.faults)
+        elif error["type"] == "missing":
+            yield Fault(field, "This is required.")
+        else:
+            message = str(cause) if isinstance(cause, ValueError) else f"{error['msg']}."
+            yield Fault(field, message, error["input"])
