@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from trialdraw.design.analysis import Analysis, Outcome
-from trialdraw.design.factors import SITE, Factor, Subject, read_subject
+from trialdraw.design.factors import SITE, Factor, Subject, Value, read_values
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Document, Flag, Label, Line, match, refuse_repeats
 
@@ -76,7 +76,11 @@ class Design(Document):
         return match(field, name, [*self.groups, SITE], what="a factor with levels or cutpoints")
 
     def subject(self, site: str, factors: Mapping[str, object]) -> Subject:
-        return read_subject(self.factors, site, factors)
+        values = read_values(self.factors, factors)
+        return Subject(values, {SITE: site, **self.levels(values)})
+
+    def levels(self, values: Mapping[str, Value]) -> dict[str, str]:
+        return {factor.name: factor.level(values[factor.name]) for factor in self.factors if factor.groups}
 
     def stratum(self, subject: Subject) -> tuple[str, ...]:
         return tuple(subject.levels[name] for name in self.strata)

@@ -95,7 +95,7 @@ class Subject:
     """The site, and the level or band of each factor that has one."""
 
 
-def read_subject(factors: Sequence[Factor], site: str, sent: Mapping[str, object]) -> Subject:
+def read_values(factors: Sequence[Factor], sent: Mapping[str, object]) -> dict[str, Value]:
     """Check what was sent for a subject, and name every fault at once."""
     names = {fold(factor.name): factor.name for factor in factors}
     given: dict[str, object] = {}
@@ -120,6 +120,4 @@ def read_subject(factors: Sequence[Factor], site: str, sent: Mapping[str, object
             faults.extend(invalid.faults)
     if faults:
         raise Invalid(*(fault.under("factors") for fault in faults))
-
-    levels = {factor.name: factor.level(values[factor.name]) for factor in factors if factor.groups}
-    return Subject(values, {SITE: site, **levels})
+    return values

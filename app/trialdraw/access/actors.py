@@ -1,0 +1,61 @@
+"""Who is calling, and what that lets them do in a trial."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from trialdraw.access.roles import ADMIN, ROLES, Permission, roles_with
+from trialdraw.problems import Forbidden, NotFound
+from trialdraw.validation import quoted
+
+
+@dataclass(frozen=True)
+class Actor:
+    """A caller whose permission has been checked."""
+
+    id: str
+    name: str
+    sites: frozenset[str] | None = None
+    """The codes of the sites that the permission is limited to, if it is."""
+
+    def reaches(self, site: str) -> bool:
+        return self.sites is None or site in self.sites
+
+
+class Holding(NamedTuple):
+    trial_id: str | None
+    """None for the admin role, which is server-wide."""
+    role: str
+    sites: list[str] | None
+
+
+@dataclass(frozen=True)
+class Caller:
+    id: str
+    name: str
+    holdings: Sequence[Holding]
+
+    @property
+    def is_admin(self) -> bool:
+        return any(holding.role == ADMIN for holding in self.holdings)
+
+    def held_in(self, trial_id: str | None) -> list[Holding]:
+        return [holding for holding in self.holdings if holding.trial_id in (None, trial_id)]
+
+    def may(self, permission: Permission, trial_id: str | None) -> list[Holding]:
+        """The holdings that give the permission, if any do."""
+        return [held for held in self.held_in(trial_id) if permission in ROLES[held.role].permissions]
+
+    def authorize(self, permission: Permission, trial_id: str | None) -> Actor:
+        if trial_id is not None and not self.held_in(trial_id):
+            raise no_such_trial(trial_id)
+        if not (giving := self.may(permission, trial_id)):
+            raise Forbidden(f"Your role cannot do this. It needs one of: {', '.join(roles_with(permission))}.")
+        if any(holding.sites is None for holding in giving):
+            return Actor(self.id, self.name)
+        return Actor(self.id, self.name, frozenset(site for held in giving for site in held.sites or ()))
+
+
+def no_such_trial(trial_id: str) -> NotFound:
+    """The same words whether the trial is unknown or someone else's."""
+    return NotFound(f"There is no trial {quoted(trial_id)} that you have access to.")

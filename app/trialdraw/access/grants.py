@@ -1,0 +1,108 @@
+"""Issuing, listing and revoking roles."""
+
+import secrets
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from sqlmodel import col, select
+
+from trialdraw.access.actors import Actor
+from trialdraw.access.roles import ADMIN, ROLES
+from trialdraw.access.schemas import GrantView, IssuedToken, NewGrant
+from trialdraw.access.tables import Grant, hashed
+from trialdraw.database.connections import Database
+from trialdraw.problems import Fault, Invalid, NotFound
+from trialdraw.proof.events import AccessEvent, AccessRevoked, TokenIssued
+from trialdraw.trials.lock import LockedTrial, locked_trial
+from trialdraw.trials.reading import sites_of
+from trialdraw.validation import match, quoted
+
+E = TypeVar("E", bound=AccessEvent)
+
+
+def issue_token(*, db: Database, actor: Actor, trial_id: str, wanted: NewGrant) -> IssuedToken:
+    token = _new_token()
+    with locked_trial(db, trial_id) as trial:
+        grant = add_grant(trial, actor, wanted, token_hash=hashed(token))
+        trial.record(event_for(TokenIssued, grant), by=actor)
+    return IssuedToken(id=grant.id, token=token)
+
+
+def revoke(*, db: Database, actor: Actor, trial_id: str, grant_id: str) -> None:
+    with locked_trial(db, trial_id) as trial:
+        grant = trial.session.get(Grant, grant_id)
+        if grant is None or grant.trial_id != trial.id:
+            raise NotFound(f"This trial has no token or invitation {quoted(grant_id)}.")
+        if grant.revoked_at is None:
+            grant.revoked_at = trial.now
+            trial.record(event_for(AccessRevoked, grant), by=actor)
+
+
+def issue_admin_token(*, db: Database, actor: Actor, name: str) -> IssuedToken:
+    token = _new_token()
+    grant = admin_grant(name=name, issued_by=actor.name, token_hash=hashed(token))
+    with db.transaction() as session:
+        session.add(grant)
+    return IssuedToken(id=grant.id, token=token)
+
+
+def revoke_admin_token(*, db: Database, grant_id: str) -> None:
+    with db.transaction() as session:
+        grant = session.get(Grant, grant_id)
+        if grant is None or grant.role != ADMIN or grant.token_hash is None:
+            raise NotFound("There is no such admin token.")
+        grant.revoked_at = grant.revoked_at or datetime.now(UTC)
+
+
+def list_grants(*, db: Database, trial_id: str | None) -> list[GrantView]:
+    """Everyone who holds or has held a role in the trial; with None, on the server."""
+    with db.transaction() as session:
+        grants = session.exec(select(Grant).where(Grant.trial_id == trial_id).order_by(col(Grant.issued_at)))
+        return [
+            GrantView(
+                kind="token" if grant.token_hash else "person" if grant.account_id else "invitation",
+                unblinded=ROLES[grant.role].unblinded,
+                **grant.model_dump(include=set(GrantView.model_fields)),
+            )
+            for grant in grants
+        ]
+
+
+def add_grant(trial: LockedTrial, actor: Actor, wanted: NewGrant, **holder: str) -> Grant:
+    grant = Grant(
+        trial_id=trial.id,
+        role=wanted.role,
+        sites=_sites(trial, wanted),
+        name=wanted.name,
+        issued_by=actor.name,
+        issued_at=trial.now,
+        **holder,
+    )
+    trial.session.add(grant)
+    return grant
+
+
+def admin_grant(**fields: str) -> Grant:
+    return Grant(trial_id=None, role=ADMIN, issued_at=datetime.now(UTC), **fields)
+
+
+def event_for(kind: type[E], grant: Grant) -> E:
+    holder = f"{grant.name} <{grant.email}>" if grant.email else grant.name
+    return kind(grant=grant.id, holder=holder, role=grant.role, sites=grant.sites)
+
+
+def _new_token() -> str:
+    # The prefix lets a secret scanner know one when it sees it.
+    return f"td_{secrets.token_urlsafe(32)}"
+
+
+def _sites(trial: LockedTrial, wanted: NewGrant) -> list[str] | None:
+    scope = ROLES[wanted.role].sites
+    if scope == "never" and wanted.sites:
+        raise Invalid(Fault("sites", f"The role {wanted.role} covers the whole trial.", wanted.sites))
+    if scope == "never" or (scope == "optional" and wanted.sites is None):
+        return None
+    codes = [site.code for site in sites_of(trial.session, trial.id)]
+    if not wanted.sites:
+        raise Invalid(Fault("sites", f"Name the sites where this {wanted.role} works.", wanted.sites, codes))
+    return sorted({match("sites", site, codes, what="a site of this trial") for site in wanted.sites})

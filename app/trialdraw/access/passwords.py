@@ -1,0 +1,39 @@
+"""Password hashing."""
+
+import secrets
+import unicodedata
+from functools import cache
+from threading import Semaphore
+
+from argon2 import PasswordHasher
+from argon2.exceptions import VerificationError
+
+from trialdraw.problems import Fault, Invalid
+
+SHORTEST = 12
+LONGEST = 200
+
+_hasher = PasswordHasher()
+_at_once = Semaphore(2)  # Each hash takes 64 MB.
+
+
+def hash_password(password: str) -> str:
+    if not SHORTEST <= len(password) <= LONGEST:
+        raise Invalid(Fault("password", f"Choose a password of {SHORTEST} to {LONGEST} characters."))
+    with _at_once:
+        return _hasher.hash(unicodedata.normalize("NFKC", password))
+
+
+def is_right(password: str, password_hash: str | None) -> bool:
+    """Takes as long with no hash, so that timing does not tell who has an account."""
+    against = password_hash or _decoy()
+    try:
+        with _at_once:
+            return _hasher.verify(against, unicodedata.normalize("NFKC", password))
+    except VerificationError:
+        return False
+
+
+@cache
+def _decoy() -> str:
+    return hash_password(secrets.token_urlsafe(32))

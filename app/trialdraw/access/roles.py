@@ -1,0 +1,60 @@
+"""Permissions, and the roles that are made of them."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+
+class Permission(StrEnum):
+    """Named `thing.verb`."""
+
+    TRIALS_REGISTER = "trials.register"
+    TRIAL_READ = "trial.read"
+    TRIAL_MANAGE = "trial.manage"
+    ACCESS_MANAGE = "access.manage"
+    SUBJECTS_ENROL = "subjects.enrol"
+    BLINDED_READ = "blinded.read"
+    AUDIT_VERIFY = "audit.verify"
+    ARMS_READ = "arms.read"
+    BALANCE_READ = "balance.read"
+    ALLOCATIONS_READ = "allocations.read"
+    METHOD_MANAGE = "method.manage"
+
+
+@dataclass(frozen=True)
+class Role:
+    permissions: frozenset[Permission]
+    unblinded: bool = False
+    sites: Literal["never", "optional", "required"] = "never"
+    """Whether a grant of this role is limited to named sites."""
+
+
+_ANYONE = frozenset({Permission.TRIAL_READ})
+_BLINDED = _ANYONE | {Permission.BLINDED_READ}
+_SITE = _BLINDED | {Permission.SUBJECTS_ENROL}
+_MANAGER = _BLINDED | {Permission.TRIAL_MANAGE, Permission.ACCESS_MANAGE, Permission.AUDIT_VERIFY}
+_STATISTICIAN = _ANYONE | {
+    Permission.ARMS_READ,
+    Permission.BALANCE_READ,
+    Permission.ALLOCATIONS_READ,
+    Permission.METHOD_MANAGE,
+}
+
+ADMIN = "admin"
+TrialRole = Literal["manager", "site", "investigator", "edc", "monitor", "pharmacist", "statistician", "dmc"]
+
+ROLES = {
+    ADMIN: Role(_MANAGER | {Permission.TRIALS_REGISTER}),
+    "manager": Role(_MANAGER),
+    "site": Role(_SITE, sites="required"),
+    "investigator": Role(_SITE, sites="required"),
+    "edc": Role(_SITE, sites="optional"),
+    "monitor": Role(_BLINDED | {Permission.AUDIT_VERIFY}, sites="optional"),
+    "pharmacist": Role(_ANYONE | {Permission.ARMS_READ}, unblinded=True, sites="required"),
+    "statistician": Role(_STATISTICIAN, unblinded=True),
+    "dmc": Role(_ANYONE | {Permission.BALANCE_READ}, unblinded=True),
+}
+
+
+def roles_with(permission: Permission) -> list[str]:
+    return [name for name, role in ROLES.items() if permission in role.permissions]

@@ -1,0 +1,51 @@
+"""Tokens and invitations."""
+
+from typing import Annotated, Any
+
+from fastapi import Request
+
+from trialdraw.access import grants, invitations
+from trialdraw.access.actors import Actor
+from trialdraw.access.guards import requires
+from trialdraw.access.roles import Permission
+from trialdraw.access.schemas import GrantView, IssuedInvitation, IssuedToken, NewGrant, NewInvitation
+from trialdraw.api.listing import ListQuery, list_of, short_listing
+from trialdraw.api.routing import Db, api_router
+from trialdraw.trials.reading import read_trial
+
+router = api_router("/trials/{trial_id}", "Access")
+Manager = Annotated[Actor, requires(Permission.ACCESS_MANAGE)]
+
+
+@router.post("/tokens", status_code=201)
+def issue_token(db: Db, actor: Manager, trial_id: str, body: NewGrant) -> IssuedToken:
+    """Give a program a role in this trial."""
+    return grants.issue_token(db=db, actor=actor, trial_id=trial_id, wanted=body)
+
+
+@router.delete("/tokens/{token_id}", status_code=204)
+def revoke_token(db: Db, actor: Manager, trial_id: str, token_id: str) -> None:
+    """In force at once, on every replica."""
+    grants.revoke(db=db, actor=actor, trial_id=trial_id, grant_id=token_id)
+
+
+@router.post("/invitations", status_code=201)
+def invite_person(
+    db: Db, actor: Manager, trial_id: str, body: NewInvitation, request: Request
+) -> IssuedInvitation:
+    """Offer a person a role in this trial. Pass the link on to them."""
+    grant_id, secret = invitations.invite(db=db, actor=actor, trial_id=trial_id, wanted=body)
+    return IssuedInvitation(id=grant_id, link=str(request.url_for("invitation_page", secret=secret)))
+
+
+@router.delete("/invitations/{invitation_id}", status_code=204)
+def revoke_invitation(db: Db, actor: Manager, trial_id: str, invitation_id: str) -> None:
+    """Withdraw the link or, if it has been accepted, the person's role."""
+    grants.revoke(db=db, actor=actor, trial_id=trial_id, grant_id=invitation_id)
+
+
+@router.get("/access", **list_of(GrantView))
+def list_access(db: Db, actor: Manager, trial_id: str, options: ListQuery) -> Any:
+    """Every token and person that holds or has held a role here, and who issued it."""
+    read_trial(db, trial_id)
+    return short_listing(options, grants.list_grants(db=db, trial_id=trial_id), GrantView, "access")

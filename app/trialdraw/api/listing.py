@@ -1,0 +1,85 @@
+"""Lists: in pages of JSON, or whole as CSV."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from fastapi import Query, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
+
+from trialdraw.files.writing import csv_text
+from trialdraw.validation import Document
+
+MOST_ITEMS = 1000
+
+Item = TypeVar("Item", bound=BaseModel)
+T = TypeVar("T")
+
+Fetch = Callable[[int, int], Sequence[tuple[int, T]]]
+"""Given a position and a limit, the items after that position, each with its own."""
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="Pass this back as `cursor` for the next page.")
+
+
+class ListOptions(Document):
+    cursor: str = Field("0", pattern=r"^[0-9]{1,9}$", description="The last page's `next`.")
+    limit: int = Field(100, ge=1, le=MOST_ITEMS)
+    format: Literal["json", "csv"] = Field("json", description="`csv` streams the whole list.")
+
+
+ListQuery = Annotated[ListOptions, Query()]
+
+
+@dataclass(frozen=True)
+class Sheet(Generic[Item]):
+    """How a list looks as CSV."""
+
+    name: str
+    columns: Sequence[str]
+    cells: Callable[[Item], dict[str, Any]] = BaseModel.model_dump
+
+
+def list_of(item: type[BaseModel]) -> dict[str, Any]:
+    """Arguments for the decorator of a route that answers with `listing`."""
+    csv = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+    return {"response_model": Page[item], "responses": csv}  # type: ignore[valid-type]
+
+
+def listing(options: ListOptions, fetch: Fetch[Item], sheet: Sheet[Item]) -> Page[Item] | Response:
+    if options.format == "csv":
+        return download(_csv(fetch, sheet), f"{sheet.name}.csv", "text/csv")
+    found = fetch(int(options.cursor), options.limit + 1)
+    page = found[: options.limit]
+    return Page(items=[item for _, item in page], next=str(page[-1][0]) if len(found) > len(page) else None)
+
+
+def short_listing(
+    options: ListOptions, items: Sequence[Item], model: type[Item], name: str
+) -> Page[Item] | Response:
+    """For a list that is small enough to load whole."""
+    numbered = list(enumerate(items, 1))
+    sheet: Sheet[Item] = Sheet(name, list(model.model_fields))
+    return listing(options, lambda after, limit: numbered[after : after + limit], sheet)
+
+
+def batches(fetch: Fetch[T]) -> Iterator[list[T]]:
+    """The whole list. Each batch is a transaction of its own, so a slow reader holds no connection."""
+    after = 0
+    while found := fetch(after, MOST_ITEMS):
+        yield [item for _, item in found]
+        after = found[-1][0]
+
+
+def download(chunks: Iterator[str], file_name: str, media_type: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{file_name}"'}
+    return StreamingResponse(chunks, media_type=media_type, headers=headers)
+
+
+def _csv(fetch: Fetch[Item], sheet: Sheet[Item]) -> Iterator[str]:
+    yield csv_text([sheet.columns])
+    for batch in batches(fetch):
+        yield csv_text([cells.get(column) for column in sheet.columns] for cells in map(sheet.cells, batch))

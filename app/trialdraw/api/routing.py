@@ -1,0 +1,118 @@
+"""Routers whose requests are bounded, and whose JSON is read strictly."""
+
+import json
+from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine
+from dataclasses import dataclass
+from typing import Annotated, Any, cast
+
+from fastapi import APIRouter, Depends, Request, Response
+from fastapi.routing import APIRoute
+
+from trialdraw.api.errors import DOCUMENTED_PROBLEMS, UnreadableBody
+from trialdraw.database.connections import Database
+from trialdraw.problems import Fault, Invalid, NotFound, TooLarge
+from trialdraw.vault import Vault
+
+MOST_BODY_BYTES = 2_000_000
+MOST_FILE_BYTES = 20_000_000
+_DEEPEST_JSON = 20
+
+
+@dataclass(frozen=True)
+class Service:
+    db: Database
+    vault: Vault
+    admin_token: str | None
+
+
+async def service(request: Request) -> Service:
+    return cast(Service, request.app.state.service)
+
+
+async def _database(request: Request) -> Database:
+    return (await service(request)).db
+
+
+async def _vault(request: Request) -> Vault:
+    return (await service(request)).vault
+
+
+Db = Annotated[Database, Depends(_database)]
+Keys = Annotated[Vault, Depends(_vault)]
+
+
+class _StrictRequest(Request):
+    most_bytes = MOST_BODY_BYTES
+
+    async def stream(self) -> AsyncGenerator[bytes, None]:
+        size = 0
+        async for chunk in super().stream():
+            size += len(chunk)
+            if size > self.most_bytes:
+                raise TooLarge(f"The body is too large. The limit is {self.most_bytes:,} bytes.")
+            yield chunk
+
+    async def json(self) -> Any:
+        # Raising here would answer before the caller has been authenticated. Validation comes after.
+        try:
+            document = json.loads(await self.body(), object_pairs_hook=_without_repeats)
+            _check_nested(document, _DEEPEST_JSON)
+        except (ValueError, RecursionError) as error:
+            return UnreadableBody(str(error))
+        return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document = {}
+    for name, value in pairs:
+        if name in document:
+            raise ValueError(f"{name[:100]!r} is given twice")
+        document[name] = value
+    return document
+
+
+def _check_nested(value: Any, depth: int) -> None:
+    if depth < 0:
+        raise ValueError(f"it is nested more than {_DEEPEST_JSON} deep")
+    if isinstance(value, str):
+        value.encode()  # Half of a surrogate pair is valid JSON, but is not text.
+    elif isinstance(value, dict | list):
+        for part in [*value, *value.values()] if isinstance(value, dict) else value:
+            _check_nested(part, depth - 1)
+
+
+class _StrictRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
+
+        async def handle_strictly(request: Request) -> Response:
+            # PostgreSQL cannot hold this character, so nothing is named with it.
+            if "\0" in request.scope["path"]:
+                raise NotFound("There is nothing at this address.")
+            strict = _StrictRequest(request.scope, request.receive)
+            if self.body_field:
+                await strict.body()  # FastAPI would turn our TooLarge into a 400.
+            return await handle(strict)
+
+        return handle_strictly
+
+
+async def uploaded_file(request: Request) -> bytes:
+    """The raw body. Name this after the route's guard, so that only a permitted caller's file is read."""
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise Invalid(Fault("file", "Send the file itself as the body, not in a form: curl --data-binary."))
+    cast(_StrictRequest, request).most_bytes = MOST_FILE_BYTES
+    return await request.body()
+
+
+FILE_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
+
+
+def api_router(prefix: str, tag: str) -> APIRouter:
+    return APIRouter(
+        prefix=f"/api/v1{prefix}", tags=[tag], route_class=_StrictRoute, responses=DOCUMENTED_PROBLEMS
+    )
+
+
+def page_router() -> APIRouter:
+    return APIRouter(route_class=_StrictRoute, include_in_schema=False)

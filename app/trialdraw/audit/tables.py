@@ -1,0 +1,36 @@
+"""The half of the audit trail that blinded roles may read."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlmodel import Field, Session, SQLModel, func, select
+
+from trialdraw.database.connections import timestamp
+from trialdraw.database.tables import json_column, time_column
+from trialdraw.proof.chain import Link
+
+
+class AuditEvent(SQLModel, table=True):
+    __tablename__ = "audit_events"
+
+    trial_id: str = Field(primary_key=True, foreign_key="trials.id")
+    position: int = Field(primary_key=True)
+    at: datetime = time_column()
+    actor: str
+    actor_name: str
+    kind: str
+    details: dict[str, Any] = json_column()
+    commitment: str
+    previous: str
+    hash: str
+
+    def link(self) -> Link:
+        fields = {name: getattr(self, name) for name in Link.model_fields}
+        # A changed row must reach the check that reports it, whatever it now holds.
+        details = self.details if isinstance(self.details, dict) else {"": self.details}
+        return Link(**fields | {"at": timestamp(self.at), "details": details})
+
+
+def last_position(session: Session, trial_id: str) -> int:
+    """Where the stored trail really ends, whatever the trial's row says."""
+    return session.scalar(select(func.max(AuditEvent.position)).where(AuditEvent.trial_id == trial_id)) or 0

@@ -1,0 +1,44 @@
+"""The blinded views: no arm, and nothing split by arm."""
+
+from typing import Annotated, Any
+
+from trialdraw.access.actors import Actor
+from trialdraw.access.guards import requires
+from trialdraw.access.roles import Permission
+from trialdraw.api.listing import ListQuery, Sheet, list_of, listing
+from trialdraw.api.routing import Db, api_router
+from trialdraw.audit.schemas import VerificationQuery
+from trialdraw.blinded import recruitment, trail
+from trialdraw.blinded.schemas import BlindedSubject, ChainVerification, Summary
+from trialdraw.proof.chain import Link
+from trialdraw.trials.reading import read_trial, view_trial
+
+router = api_router("/trials/{trial_id}/blinded", "Blinded views")
+Blinded = Annotated[Actor, requires(Permission.BLINDED_READ)]
+Monitor = Annotated[Actor, requires(Permission.AUDIT_VERIFY)]
+
+
+@router.get("/subjects", **list_of(BlindedSubject))
+def list_blinded_subjects(db: Db, actor: Blinded, trial_id: str, options: ListQuery) -> Any:
+    """Your sites' subjects, in the order of enrolment."""
+    trial = view_trial(db=db, actor=actor, trial_id=trial_id)
+    return listing(options, recruitment.subjects(db=db, actor=actor, trial=trial), recruitment.subject_sheet(trial))
+
+
+@router.get("/summary")
+def get_summary(db: Db, actor: Blinded, trial_id: str) -> Summary:
+    """Recruitment at your sites, by site and by level."""
+    return recruitment.summarize(db=db, actor=actor, trial=view_trial(db=db, actor=actor, trial_id=trial_id))
+
+
+@router.get("/audit", **list_of(Link))
+def list_audit_events(db: Db, actor: Blinded, trial_id: str, options: ListQuery) -> Any:
+    """The audit trail. A role that is limited to sites sees the events at those sites."""
+    links = trail.links(db=db, trial_id=trial_id, sites=actor.sites, last=read_trial(db, trial_id).events)
+    return listing(options, links, Sheet(f"{trial_id}-audit", list(Link.model_fields)))
+
+
+@router.get("/audit/verification")
+def verify_audit_trail(db: Db, actor: Monitor, trial_id: str, options: VerificationQuery) -> ChainVerification:
+    """Check the whole trail's hash chain, without opening anything closed."""
+    return trail.verify_chain(db=db, trial_id=trial_id, receipts=options.receipt)

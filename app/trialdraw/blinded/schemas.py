@@ -1,0 +1,43 @@
+"""What the blinded routes take and give."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+from trialdraw.trials.schemas import Mode, Status
+
+
+class BlindedSubject(BaseModel):
+    subject_id: str
+    site: str
+    code: str
+    factors: dict[str, str | int | float]
+    randomized_at: datetime
+    design_version: int
+    mode: Mode
+
+
+class SiteRecruitment(BaseModel):
+    code: str
+    name: str | None
+    open: bool
+    subjects: int
+
+
+class Summary(BaseModel):
+    """Every count is of the caller's own sites."""
+
+    status: Status
+    mode: Mode
+    target_size: int | None
+    subjects: int
+    sites: list[SiteRecruitment]
+    levels: dict[str, dict[str, int]] = Field(description="Subjects by factor, then by level.")
+
+
+class ChainVerification(BaseModel):
+    ok: bool
+    events: int
+    head: Annotated[str, Field(description="The last event's hash. Keep it, and give it as a receipt later.")]
+    problems: list[str]

@@ -1,0 +1,80 @@
+"""Transactions. A connection is taken only for the length of one, and each commits before it returns."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from threading import Lock, Semaphore
+from typing import Any
+from weakref import WeakValueDictionary
+
+import psycopg
+from sqlalchemy import CursorResult, Engine, create_engine, exc
+from sqlmodel import Session
+
+from trialdraw.problems import Unavailable
+
+POOL_SIZE = 16
+_BUSY = "The trial is busy. Send the same request again in a moment."
+_UNREACHABLE = (
+    "The database did not answer, so this may or may not have been recorded. Send the same request again: "
+    "a subject is never randomized twice."
+)
+
+
+class Database:
+    def __init__(self, url: str, *, lock_timeout: float = 5) -> None:
+        self.lock_timeout = lock_timeout
+        # libpq reads the address, so that every form that psql takes works here too.
+        options: dict[str, Any] = {"connect_timeout": 5} | psycopg.conninfo.conninfo_to_dict(url)
+        self.engine = create_engine(
+            "postgresql+psycopg://",
+            connect_args=options | {"client_encoding": "utf8"},
+            # Each statement after the trial's lock must see what the lock's last holder wrote.
+            isolation_level="READ COMMITTED",
+            pool_size=POOL_SIZE,
+            max_overflow=0,
+            pool_timeout=lock_timeout,
+            hide_parameters=True,
+        )
+        self._snapshots = self.engine.execution_options(isolation_level="REPEATABLE READ")
+        self._queues: WeakValueDictionary[str, Semaphore] = WeakValueDictionary()
+        self._queues_lock = Lock()
+
+    @contextmanager
+    def transaction(self, *, snapshot: bool = False) -> Iterator[Session]:
+        """With `snapshot`, every statement sees the database as the first one did."""
+        engine: Engine = self._snapshots if snapshot else self.engine
+        try:
+            with Session(engine, expire_on_commit=False) as session, session.begin():
+                yield session
+        except (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError) as error:
+            busy = isinstance(getattr(error, "orig", None), psycopg.errors.LockNotAvailable)
+            raise Unavailable(_BUSY if busy else _UNREACHABLE) from error
+
+    @contextmanager
+    def queue_for(self, lock: str) -> Iterator[None]:
+        """Let two threads at a time near a database lock: one to hold it, and one ready to take it.
+
+        The others wait here without a connection, so that one busy trial cannot take the whole pool.
+        """
+        with self._queues_lock:
+            queue = self._queues.setdefault(lock, Semaphore(2))
+        if not queue.acquire(timeout=self.lock_timeout):
+            raise Unavailable(_BUSY)
+        try:
+            yield
+        finally:
+            queue.release()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def sql(session: Session, statement: str, values: Mapping[str, Any] | None = None) -> CursorResult[Any]:
+    """Run a statement as it is written. For the path of an enrolment, where the ORM halves the rate."""
+    return session.connection().exec_driver_sql(statement, values)
+
+
+def timestamp(moment: datetime) -> str:
+    """RFC 3339 in UTC, always to the microsecond. Hashed events hold this very form."""
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")

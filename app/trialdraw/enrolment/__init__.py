@@ -1,0 +1,1 @@
+"""Enrolling a subject, exactly once, and giving the answer again."""

@@ -1,0 +1,32 @@
+"""Enrolment."""
+
+from typing import Annotated
+
+from fastapi import Response
+
+from trialdraw.access.actors import Actor
+from trialdraw.access.guards import requires
+from trialdraw.access.roles import Permission
+from trialdraw.api.routing import Db, Keys, api_router
+from trialdraw.enrolment.enrol import enrol, look_up
+from trialdraw.enrolment.schemas import NewSubject, Randomization
+
+router = api_router("/trials/{trial_id}/subjects", "Enrolment")
+Enroller = Annotated[Actor, requires(Permission.SUBJECTS_ENROL)]
+REPEATED = {"model": Randomization, "description": "The same subject again: the first answer."}
+
+
+@router.post("", status_code=201, response_model_exclude_none=True, responses={200: REPEATED})
+def enrol_subject(
+    db: Db, vault: Keys, actor: Enroller, trial_id: str, body: NewSubject, response: Response
+) -> Randomization:
+    """Randomize a subject. If no answer comes, send the same request again: it never allocates twice."""
+    enrolment = enrol(db=db, vault=vault, actor=actor, trial_id=trial_id, request=body)
+    response.status_code = 201 if enrolment.is_new else 200
+    return enrolment.answer
+
+
+@router.get("/{subject_id:path}", response_model_exclude_none=True)
+def get_subject(db: Db, actor: Enroller, trial_id: str, subject_id: str) -> Randomization:
+    """The answer that the subject's enrolment got."""
+    return look_up(db=db, actor=actor, trial_id=trial_id, subject_id=subject_id)

@@ -1,0 +1,1 @@
+"""Tables as files: those that people upload, and those that they download."""

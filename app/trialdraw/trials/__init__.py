@@ -1,0 +1,1 @@
+"""Trials, their designs and their sites, and the lock that orders all that happens to each."""

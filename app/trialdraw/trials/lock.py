@@ -1,0 +1,84 @@
+"""The trial's lock. Whatever changes a trial holds it, and records an event before letting go."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlmodel import Session, col, update
+
+from trialdraw.access.actors import Actor, no_such_trial
+from trialdraw.audit.append import append
+from trialdraw.database.connections import Database, sql, timestamp
+from trialdraw.problems import Conflict
+from trialdraw.proof.chain import Link
+from trialdraw.proof.events import TrialEvent
+from trialdraw.trials.tables import Trial
+
+# The second limit frees a trial from a replica that froze while it held the lock.
+_LIMITS = """
+    SELECT set_config('lock_timeout', %(wait)s, true), set_config('idle_in_transaction_session_timeout', '60s', true)
+"""
+# The clock is read once the lock is held, so that times follow the order of events on every replica.
+_LOCK = """
+    WITH locked AS MATERIALIZED (
+        SELECT id, title, blinding, mode, status, sealed_seed, design_version, enrolled, events, head
+        FROM trials WHERE id = %(id)s FOR NO KEY UPDATE
+    )
+    SELECT *, clock_timestamp() AS now FROM locked
+"""
+_STANDING = {"draft": "still a draft", "active": "active", "paused": "paused", "closed": "closed"}
+
+
+@dataclass
+class LockedTrial:
+    session: Session
+    id: str
+    title: str
+    blinding: str
+    mode: str
+    status: str
+    sealed_seed: bytes
+    design_version: int
+    enrolled: int
+    events: int
+    head: str
+    now: datetime
+
+    def record(self, event: TrialEvent, *, by: Actor) -> Link:
+        link = append(
+            self.session,
+            event,
+            trial_id=self.id,
+            position=self.events + 1,
+            at=timestamp(self.now),
+            actor=by.id,
+            actor_name=by.name,
+            previous=self.head,
+        )
+        self.events, self.head = link.position, link.hash
+        return link
+
+    def change(self, **columns: object) -> None:
+        self.session.exec(update(Trial).where(col(Trial.id) == self.id).values(columns))
+        vars(self).update(columns)
+
+    def must_be(self, *statuses: str, to: str) -> None:
+        if self.status not in statuses:
+            allowed = " or ".join(statuses).replace("draft", "a draft")
+            raise Conflict(f"This trial is {_STANDING[self.status]}. It must be {allowed} to {to}.")
+
+
+@contextmanager
+def locked_trial(db: Database, trial_id: str) -> Iterator[LockedTrial]:
+    """Commits on leaving the block, so nothing can be answered before it is durable."""
+    with db.queue_for(trial_id), db.transaction() as session:
+        sql(session, _LIMITS, {"wait": f"{round(db.lock_timeout * 1000)}ms"})
+        yield lock(session, trial_id)
+
+
+def lock(session: Session, trial_id: str) -> LockedTrial:
+    row = sql(session, _LOCK, {"id": trial_id}).mappings().first()
+    if row is None:
+        raise no_such_trial(trial_id)
+    return LockedTrial(session, **row)
