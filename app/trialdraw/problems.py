@@ -17,7 +17,7 @@ class Fault:
     line: int | None = None
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.line and f"Line {self.line}", self.field]))
+        place = ", ".join(filter(None, [f"Line {self.line}" if self.line else "", self.field]))
         text = f"{place}: {self.message}" if place else self.message
         return f"{text} Allowed: {listed(self.allowed)}." if self.allowed else text
 

@@ -2,9 +2,17 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from trialdraw.problems import Fault, Invalid
 
@@ -30,7 +38,7 @@ def as_text(value: object) -> object:
 def _one_line(text: str) -> str:
     text = unicodedata.normalize("NFC", text.strip())
     if not fold(text):
-        raise ValueError("Must not be empty.")
+        raise ValueError("This is required, and must not be blank.")
     if any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in text):
         raise ValueError("Must be one line, without tabs or control characters.")
     return text
@@ -62,6 +70,16 @@ class Document(BaseModel):
         if isinstance(data, dict) and (unknown := [name for name in data if name not in known]):
             raise Invalid(*(Fault(name, "There is no such field.", data[name], known) for name in unknown))
         return data
+
+
+D = TypeVar("D", bound=Document)
+
+
+def parse(model: type[D], data: object) -> D:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise Invalid(*faults_of(error.errors())) from None
 
 
 def refuse_repeats(field: str, labels: Iterable[str]) -> None:

@@ -2,7 +2,7 @@
 
 import secrets
 from datetime import UTC, datetime
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sqlmodel import col, select
 
@@ -68,7 +68,7 @@ def list_grants(*, db: Database, trial_id: str | None) -> list[GrantView]:
         ]
 
 
-def add_grant(trial: LockedTrial, actor: Actor, wanted: NewGrant, **holder: str) -> Grant:
+def add_grant(trial: LockedTrial, actor: Actor, wanted: NewGrant, **holder: Any) -> Grant:
     grant = Grant(
         trial_id=trial.id,
         role=wanted.role,
@@ -82,7 +82,7 @@ def add_grant(trial: LockedTrial, actor: Actor, wanted: NewGrant, **holder: str)
     return grant
 
 
-def admin_grant(**fields: str) -> Grant:
+def admin_grant(**fields: Any) -> Grant:
     return Grant(trial_id=None, role=ADMIN, issued_at=datetime.now(UTC), **fields)
 
 

@@ -24,6 +24,11 @@ def hash_password(password: str) -> str:
         return _hasher.hash(unicodedata.normalize("NFKC", password))
 
 
+def check_typed_twice(password: str, again: str) -> None:
+    if password != again:
+        raise Invalid(Fault("password_again", "The two passwords differ. Type the same one in both."))
+
+
 def is_right(password: str, password_hash: str | None) -> bool:
     """Takes as long with no hash, so that timing does not tell who has an account."""
     against = password_hash or _decoy()

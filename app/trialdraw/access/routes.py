@@ -30,9 +30,7 @@ def revoke_token(db: Db, actor: Manager, trial_id: str, token_id: str) -> None:
 
 
 @router.post("/invitations", status_code=201)
-def invite_person(
-    db: Db, actor: Manager, trial_id: str, body: NewInvitation, request: Request
-) -> IssuedInvitation:
+def invite_person(db: Db, actor: Manager, trial_id: str, body: NewInvitation, request: Request) -> IssuedInvitation:
     """Offer a person a role in this trial. Pass the link on to them."""
     grant_id, secret = invitations.invite(db=db, actor=actor, trial_id=trial_id, wanted=body)
     return IssuedInvitation(id=grant_id, link=str(request.url_for("invitation_page", secret=secret)))

@@ -31,6 +31,15 @@ class NewInvitation(NewGrant):
     email: Email
 
 
+class FirstAdmin(Document):
+    name: Line
+    email: Email
+
+
+class NewAdminToken(Document):
+    name: Line
+
+
 class IssuedToken(BaseModel):
     id: str
     token: str = Field(description="Shown only this once.")

@@ -53,10 +53,10 @@ class Grant(SQLModel, table=True):
     role: str
     sites: list[str] | None = json_column(default=None)
     name: str
-    token_hash: str | None = Field(None, unique=True)
-    link_hash: str | None = Field(None, unique=True)
+    token_hash: str | None = Field(default=None, unique=True)
+    link_hash: str | None = Field(default=None, unique=True)
     email: str | None = None
-    account_id: str | None = Field(None, foreign_key="accounts.id", index=True)
+    account_id: str | None = Field(default=None, foreign_key="accounts.id", index=True)
     issued_by: str
     issued_at: datetime = time_column()
     revoked_at: datetime | None = time_column(default=None)

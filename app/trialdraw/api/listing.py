@@ -57,9 +57,7 @@ def listing(options: ListOptions, fetch: Fetch[Item], sheet: Sheet[Item]) -> Pag
     return Page(items=[item for _, item in page], next=str(page[-1][0]) if len(found) > len(page) else None)
 
 
-def short_listing(
-    options: ListOptions, items: Sequence[Item], model: type[Item], name: str
-) -> Page[Item] | Response:
+def short_listing(options: ListOptions, items: Sequence[Item], model: type[Item], name: str) -> Page[Item] | Response:
     """For a list that is small enough to load whole."""
     numbered = list(enumerate(items, 1))
     sheet: Sheet[Item] = Sheet(name, list(model.model_fields))

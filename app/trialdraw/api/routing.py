@@ -109,9 +109,7 @@ FILE_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema"
 
 
 def api_router(prefix: str, tag: str) -> APIRouter:
-    return APIRouter(
-        prefix=f"/api/v1{prefix}", tags=[tag], route_class=_StrictRoute, responses=DOCUMENTED_PROBLEMS
-    )
+    return APIRouter(prefix=f"/api/v1{prefix}", tags=[tag], route_class=_StrictRoute, responses=DOCUMENTED_PROBLEMS)
 
 
 def page_router() -> APIRouter:

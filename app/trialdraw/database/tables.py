@@ -25,6 +25,6 @@ def time_column(**options: Any) -> Any:
 class Installation(SQLModel, table=True):
     """A single row."""
 
-    id: int = Field(1, primary_key=True, sa_column_kwargs={"autoincrement": False})
+    id: int = Field(default=1, primary_key=True, sa_column_kwargs={"autoincrement": False})
     key_check: bytes
     """Sealed with the secret key, so that a start with another key can be refused."""

@@ -7,9 +7,7 @@ from pydantic import Field, field_validator
 
 from trialdraw.validation import Document, Identifier, Label, Number
 
-Boundary = Literal[
-    "obrien_fleming", "pocock", "haybittle_peto", "spending_obrien_fleming", "spending_pocock"
-]
+Boundary = Literal["obrien_fleming", "pocock", "haybittle_peto", "spending_obrien_fleming", "spending_pocock"]
 
 
 class Outcome(Document):

@@ -14,7 +14,6 @@ from trialdraw.lists.closed_tables import ListRow
 from trialdraw.lists.parsing import Entry, read_list
 from trialdraw.lists.stock import rows_by_stratum, strata_without_rows
 from trialdraw.methods.allocator import key_of
-from trialdraw.methods.registry import build_method
 from trialdraw.problems import Conflict, Fault, Invalid, listed
 from trialdraw.proof.events import ListDiscarded, ListPart, ListUploaded
 from trialdraw.proof.list_chain import link_rows

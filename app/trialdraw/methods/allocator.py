@@ -111,10 +111,7 @@ class Allocator:
         entries.update({keys[name]: entry[0].tolist() for name, entry in state.items()})
 
     def _state(self, entries: Entries, keys: dict[str, str]) -> dict[str, Floats]:
-        return {
-            name: np.array([entries.get(key) or [0.0] * self._tallies[name].width])
-            for name, key in keys.items()
-        }
+        return {name: np.array([entries.get(key) or [0.0] * self._tallies[name].width]) for name, key in keys.items()}
 
     def _as_replicate(self, subject: Subject) -> Subjects:
         groups = self.design.groups

@@ -123,7 +123,7 @@ class Method(ABC, Generic[P]):
     def propose(self, state: State, subjects: Subjects, draws: Draws) -> Proposal:
         """Give each slot its probability. The state is read-only here."""
 
-    def apply(self, state: State, event: Event) -> None:  # noqa: B027 (a method may have no state)
+    def apply(self, state: State, event: Event) -> None:
         """Fold an event into the state, in place."""
 
     def warnings(self, *, open_label: bool) -> list[str]:

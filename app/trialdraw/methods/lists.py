@@ -36,7 +36,7 @@ class FromList(Method[Parameters]):
             row = row + passed_over
             arm = draws.listed(row)
         certain = arm[:, None] == np.flatnonzero(is_open)
-        return Proposal(certain.astype(float), notes={"row": row + 1.0}, refusals={USED_UP: arm < 0})
+        return Proposal(certain.astype(float), notes={"row": (row + 1).astype(float)}, refusals={USED_UP: arm < 0})
 
     def apply(self, state: State, event: Event) -> None:
         if isinstance(event, Allocated):

@@ -82,6 +82,10 @@ class SiteView(BaseModel):
     timezone: str
     open: bool
 
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.code})" if self.name else self.code
+
 
 class TrialSummary(BaseModel):
     id: str
@@ -96,6 +100,13 @@ class TrialView(TrialSummary):
     design_version: int = Field(description="0 while the trial is a draft.")
     design: Design = Field(description="Without the method's parameters.")
     sites: list[SiteView]
+
+    @property
+    def recruiting_sites(self) -> list[SiteView]:
+        return [site for site in self.sites if site.open and self.status == "active"]
+
+    def site(self, code: str) -> SiteView:
+        return next(site for site in self.sites if site.code == code)
 
 
 class SavedTrial(TrialView):

@@ -2,10 +2,8 @@
 
 from trialdraw.access.actors import Actor
 from trialdraw.database.connections import Database
-from trialdraw.design import Design
 from trialdraw.lists.stock import check_list_covers_strata
 from trialdraw.methods.draws import commitment
-from trialdraw.methods.registry import build_method
 from trialdraw.problems import Conflict
 from trialdraw.proof.events import StatusChanged, TrialActivated
 from trialdraw.trials.concealed import method_of, seed_of, stored_design
@@ -42,7 +40,7 @@ def activate(*, db: Database, vault: Vault, actor: Actor, trial_id: str) -> Tria
             method_version=draft.method_version,
             parameters=draft.parameters,
         )
-        trial.session.add(DesignVersion(**draft.model_dump() | {"version": _FIRST_VERSION}))
+        trial.session.add(DesignVersion(**draft.model_dump(exclude={"version"}), version=_FIRST_VERSION))
         trial.change(status="active", design_version=_FIRST_VERSION, seed_commitment=event.seed_commitment)
         trial.record(event, by=actor)
         return summary_of(find_trial(trial.session, trial.id))

@@ -1,20 +1,14 @@
 """Subjects with their arms, and the balance between arms."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any
 
 from sqlmodel import col, select
 
-from trialdraw.access.actors import Actor
 from trialdraw.api.listing import Fetch, Sheet, batches
-from trialdraw.database.connections import Database
-from trialdraw.design import SITE, Design
+from trialdraw.design import SITE
 from trialdraw.enrolment.closed_tables import Allocation
 from trialdraw.enrolment.tables import EnrolledSubject
-from trialdraw.proof.events import UnblindedRead
-from trialdraw.trials.concealed import full_design
-from trialdraw.trials.lock import locked_trial
 from trialdraw.unblinded.reading import Unblinded
 from trialdraw.unblinded.schemas import Balance, StratumBalance, SubjectArm, UnblindedSubject
 

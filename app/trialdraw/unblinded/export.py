@@ -72,7 +72,7 @@ def _snapshot(reading: Unblinded, vault: Vault) -> _Snapshot:
             seed=seed.hex() if trial.status == "closed" else None,
         )
         entries = session.exec(select(StateEntry.key, StateEntry.entry).where(StateEntry.trial_id == trial.id))
-        return _Snapshot(header, seed, dict(entries.all()), last_position(session, trial.id))
+        return _Snapshot(header, seed, {key: list(entry) for key, entry in entries}, last_position(session, trial.id))
 
 
 def _count(session: Session, table: type[EnrolledSubject | Allocation], trial_id: str) -> int:
@@ -94,7 +94,10 @@ def _records(reading: Unblinded, last: int) -> Fetch[Record]:
 
 
 def _record(
-    event: AuditEvent, closed: ClosedEvent | None, subject: EnrolledSubject | None, allocation: Allocation | None
+    event: AuditEvent,
+    closed: ClosedEvent | None,
+    subject: EnrolledSubject | None,
+    allocation: Allocation | None,
 ) -> Record:
     stored: Json | None = None
     if subject and allocation:

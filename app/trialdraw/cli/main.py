@@ -1,0 +1,60 @@
+"""The commands and their flags. Each imports what it needs, so that `verify` loads no server."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trialdraw.problems import CannotStart
+
+# A traceback with local values could show a seed.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def trialdraw() -> None:
+    """Central randomization for clinical trials."""
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    data_dir: Annotated[
+        Path, typer.Option(file_okay=False, help="For the embedded database and the secret key.")
+    ] = Path("data"),
+    workers: Annotated[int, typer.Option(min=1, max=16, help="Server processes.")] = 1,
+    demo: Annotated[bool, typer.Option("--demo", help="Add a test trial, and print how to use it.")] = False,
+) -> None:
+    """Migrate the database, and serve the API and the pages."""
+    from trialdraw.cli.serve import run_service
+
+    run_service(host=host, port=port, data_dir=data_dir, workers=workers, demo=demo)
+
+
+@app.command()
+def verify(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="From GET …/unblinded/export.")],
+    receipt: Annotated[list[str] | None, typer.Option(help="A receipt that must be in the trail.")] = None,
+) -> None:
+    """Replay an export, with no server. Exits with 0 if it holds, 1 if not, and 2 if it cannot be read."""
+    from trialdraw.cli.verify import verify_file
+
+    raise typer.Exit(verify_file(file, receipt or []))
+
+
+@app.command()
+def openapi() -> None:
+    """Print the API's OpenAPI document."""
+    from trialdraw.server.app import create_app
+
+    print(json.dumps(create_app().openapi(), indent=2))
+
+
+def main() -> None:
+    try:
+        app()
+    except CannotStart as reason:
+        sys.exit(f"trialdraw: {reason}")

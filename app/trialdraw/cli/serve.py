@@ -1,0 +1,55 @@
+"""`trialdraw serve`."""
+
+import os
+import signal
+import socket
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from trialdraw.access.invitations import invite_first_admin
+from trialdraw.cli.demo import set_up_demo
+from trialdraw.database.data_folder import kept_secret, make_data_folder
+from trialdraw.database.embedded import embedded_postgres
+from trialdraw.database.upgrade import upgrade
+from trialdraw.methods.registry import installed
+from trialdraw.problems import CannotStart
+from trialdraw.server import processes
+from trialdraw.settings import read_settings
+
+
+def run_service(*, host: str, port: int, data_dir: Path, workers: int, demo: bool) -> None:
+    for stop in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        signal.signal(stop, lambda *_: sys.exit(0))
+    settings = read_settings()
+    installed()  # A broken plugin stops the start, rather than an enrolment.
+
+    with ExitStack() as running:
+        listener = running.enter_context(processes.listen(host, port))
+        try:
+            if settings.secret_key is None:
+                make_data_folder(data_dir)
+                os.environ["TRIALDRAW_SECRET_KEY"] = kept_secret(data_dir / "secret-key")
+            if settings.database_url is None:
+                os.environ["TRIALDRAW_DATABASE_URL"] = running.enter_context(embedded_postgres(data_dir))
+        except OSError as error:
+            raise CannotStart(f"The data folder {data_dir} cannot be used: {error}.") from None
+        print(_prepare(_address(host, listener), demo=demo), flush=True)
+        processes.run(listener, workers)
+
+
+def _prepare(address: str, *, demo: bool) -> str:
+    """Make the database ready, and return what the operator should read."""
+    service = processes.open_service(read_settings())
+    with closing(service.db):
+        notes = [f"Warning: {warning}" for warning in upgrade(service.db, service.vault)]
+        if not service.admin_token and (secret := invite_first_admin(db=service.db)):
+            notes.append(f"Make the admin's account with this one-time link:\n  {address}/invitations/{secret}")
+        if demo:
+            notes.append(set_up_demo(service, address))
+    return "\n\n".join([*notes, f"trialdraw is serving on {address} (API reference: {address}/docs)"])
+
+
+def _address(host: str, listener: socket.socket) -> str:
+    name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://{f'[{name}]' if ':' in name else name}:{listener.getsockname()[1]}"

@@ -1,0 +1,70 @@
+"""The application: every router, behind the same error handling and headers."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from anyio.to_thread import current_default_thread_limiter
+from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
+
+from trialdraw.access import routes as access
+from trialdraw.access.guards import check_every_route_is_guarded
+from trialdraw.api.errors import ProblemDocument
+from trialdraw.api.routing import Service
+from trialdraw.blinded import routes as blinded
+from trialdraw.enrolment import routes as enrolment
+from trialdraw.server import health
+from trialdraw.server.failures import handle_failures
+from trialdraw.server.headers import SafeHeaders
+from trialdraw.trials import routes as trials
+from trialdraw.unblinded import routes as unblinded
+from trialdraw.web import account_pages, docs_page, home_pages, site_pages
+from trialdraw.web.rendering import STATIC
+
+# Most of these only wait in line for a trial. With too few, one stuck trial would stall the others.
+_THREADS = 256
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        problem = ProblemDocument.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= problem.pop("$defs") | {"ProblemDocument": problem}
+        return document
+
+
+def create_app(service: Service | None = None) -> FastAPI:
+    """Without a service the application can describe itself, but not serve."""
+    app = _App(
+        title="trialdraw",
+        version=version("trialdraw"),
+        summary="Central randomization for clinical trials.",
+        docs_url=None,
+        redoc_url=None,
+        lifespan=_lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        redirect_slashes=False,
+        # Traces would carry request bodies and errors out to people who are blinded.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+    )
+    app.state.service = service
+    for module in enrolment, trials, access, blinded, unblinded, health:
+        app.include_router(module.router)
+    for module in account_pages, home_pages, site_pages, docs_page:
+        app.include_router(module.router)
+    app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
+    app.mount("/static", StaticFiles(directory=STATIC))
+    handle_failures(app)
+    app.add_middleware(SafeHeaders)
+    check_every_route_is_guarded(app)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    current_default_thread_limiter().total_tokens = _THREADS
+    yield
+    app.state.service.db.close()

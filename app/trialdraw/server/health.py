@@ -1,0 +1,33 @@
+"""For load balancers and container runtimes."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Depends
+from pydantic import BaseModel
+
+from trialdraw.access.guards import Public
+from trialdraw.api.errors import DOCUMENTED_PROBLEMS
+from trialdraw.api.routing import Db
+from trialdraw.database.connections import sql
+from trialdraw.problems import Unavailable
+
+router = APIRouter(tags=["Health"], dependencies=[Depends(Public())])
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+
+
+@router.get("/healthz")
+async def check_alive() -> Health:
+    """The process lives."""
+    return Health(status="ok")
+
+
+@router.get("/readyz", responses={"5XX": DOCUMENTED_PROBLEMS["5XX"]})
+def check_ready(db: Db) -> Health:
+    """The database answers and takes writes, so subjects can be enrolled."""
+    with db.transaction() as session:
+        if sql(session, "SHOW transaction_read_only").scalar() == "on":
+            raise Unavailable("The database is read-only.")
+    return Health(status="ok")

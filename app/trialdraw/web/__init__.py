@@ -1,0 +1,1 @@
+"""The pages. They are rendered here, need no JavaScript, and call the same actions as the API."""
