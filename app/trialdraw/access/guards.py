@@ -38,7 +38,7 @@ class AnyToken(Guard):
             return Caller("admin-token", "The server's admin token", [Holding(None, ADMIN, None)])
         # Never cached, so that a revocation holds at once on every replica.
         with running.db.transaction() as session:
-            grant = sql(session, _FIND_TOKEN, {"hash": token_hash}).first()
+            grant = sql(session, _FIND_TOKEN, {"hash": token_hash}).fetchone()
         if grant is None:
             raise Unauthenticated("This token is unknown or has been revoked. Ask the manager for a new one.")
         return Caller(f"token:{grant.id}", grant.name, [Holding(grant.trial_id, grant.role, grant.sites)])

@@ -1,12 +1,12 @@
 """What the access routes take and give."""
 
 import re
-from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
 from trialdraw.access.roles import TrialRole
+from trialdraw.api.times import Time
 from trialdraw.validation import Document, Label, Line, fold
 
 
@@ -59,5 +59,5 @@ class GrantView(BaseModel):
     unblinded: bool
     sites: list[str] | None
     issued_by: str = Field(description="Whoever issued a token or a link has seen it.")
-    issued_at: datetime
-    revoked_at: datetime | None
+    issued_at: Time
+    revoked_at: Time | None

@@ -34,13 +34,17 @@ class ListOptions(Document):
 ListQuery = Annotated[ListOptions, Query()]
 
 
+def _fields(item: BaseModel) -> dict[str, Any]:
+    return item.model_dump(mode="json")
+
+
 @dataclass(frozen=True)
 class Sheet(Generic[Item]):
     """How a list looks as CSV."""
 
     name: str
     columns: Sequence[str]
-    cells: Callable[[Item], dict[str, Any]] = BaseModel.model_dump
+    cells: Callable[[Item], dict[str, Any]] = _fields
 
 
 def list_of(item: type[BaseModel]) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """What the blinded routes take and give."""
 
-from datetime import datetime
 from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from trialdraw.api.times import Time
 from trialdraw.trials.schemas import Mode, Status
 
 
@@ -13,7 +13,7 @@ class BlindedSubject(BaseModel):
     site: str
     code: str
     factors: dict[str, str | int | float]
-    randomized_at: datetime
+    randomized_at: Time
     design_version: int
     mode: Mode
 

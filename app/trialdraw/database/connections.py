@@ -1,14 +1,15 @@
 """Transactions. A connection is taken only for the length of one, and each commits before it returns."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from threading import Lock, Semaphore
-from typing import Any
+from typing import Any, cast
 from weakref import WeakValueDictionary
 
 import psycopg
-from sqlalchemy import CursorResult, Engine, create_engine, exc
+from psycopg.rows import namedtuple_row
+from sqlalchemy import create_engine, exc
 from sqlmodel import Session
 
 from trialdraw.problems import Unavailable
@@ -43,13 +44,9 @@ class Database:
     @contextmanager
     def transaction(self, *, snapshot: bool = False) -> Iterator[Session]:
         """With `snapshot`, every statement sees the database as the first one did."""
-        engine: Engine = self._snapshots if snapshot else self.engine
-        try:
-            with Session(engine, expire_on_commit=False) as session, session.begin():
-                yield session
-        except (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError) as error:
-            busy = isinstance(getattr(error, "orig", None), psycopg.errors.LockNotAvailable)
-            raise Unavailable(_BUSY if busy else _UNREACHABLE) from error
+        engine = self._snapshots if snapshot else self.engine
+        with _outages_as_problems(), Session(engine, expire_on_commit=False) as session, session.begin():
+            yield session
 
     @contextmanager
     def queue_for(self, lock: str) -> Iterator[None]:
@@ -70,9 +67,35 @@ class Database:
         self.engine.dispose()
 
 
-def sql(session: Session, statement: str, values: Mapping[str, Any] | None = None) -> CursorResult[Any]:
+@contextmanager
+def _outages_as_problems() -> Iterator[None]:
+    try:
+        yield
+    except (exc.DBAPIError, psycopg.Error, exc.TimeoutError) as error:
+        cause = getattr(error, "orig", error)
+        if isinstance(cause, psycopg.errors.LockNotAvailable | exc.TimeoutError):
+            raise Unavailable(_BUSY) from cause
+        if isinstance(cause, psycopg.OperationalError | psycopg.InterfaceError | psycopg.InternalError):
+            raise Unavailable(_UNREACHABLE) from cause
+        raise
+
+
+def sql(session: Session, statement: str, values: Mapping[str, Any] | None = None) -> psycopg.Cursor[Any]:
     """Run a statement as it is written. For the path of an enrolment, where the ORM halves the rate."""
-    return session.connection().exec_driver_sql(statement, values)
+    return _driver(session).cursor(row_factory=namedtuple_row).execute(statement, values)
+
+
+def one_round_trip(session: Session) -> AbstractContextManager[object]:
+    """Send the block's `sql` statements together, without waiting for each to be answered."""
+    return _driver(session).pipeline()
+
+
+def setting_of(session: Session, name: str) -> str:
+    return str(sql(session, "SELECT current_setting(%(name)s)", {"name": name}).fetchall()[0][0])
+
+
+def _driver(session: Session) -> psycopg.Connection[Any]:
+    return cast(psycopg.Connection[Any], session.connection().connection.driver_connection)
 
 
 def timestamp(moment: datetime) -> str:

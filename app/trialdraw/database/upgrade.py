@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import psycopg
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
@@ -9,7 +10,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import exc
 from sqlmodel import Session
 
-from trialdraw.database.connections import Database, sql
+from trialdraw.database.connections import Database, setting_of, sql
 from trialdraw.database.tables import Installation
 from trialdraw.problems import CannotStart, Unavailable
 from trialdraw.vault import BrokenSeal, Vault
@@ -25,26 +26,22 @@ def alembic_config() -> Config:
     return config
 
 
-def wait_for_other_starts(session: Session) -> None:
-    """Replicas that start together take turns from here until the transaction ends."""
-    sql(session, "SELECT pg_advisory_xact_lock(%(lock)s)", {"lock": _START_LOCK})
-
-
 def upgrade(db: Database, vault: Vault) -> list[str]:
     """Migrate, all or nothing, and check the secret key. Returns warnings for the operator."""
     try:
         with db.transaction() as session:
-            wait_for_other_starts(session)
-            if sql(session, "SHOW server_encoding").scalar() != "UTF8":
+            # Replicas that start together take turns.
+            sql(session, "SELECT pg_advisory_xact_lock(%(lock)s)", {"lock": _START_LOCK})
+            if setting_of(session, "server_encoding") != "UTF8":
                 raise CannotStart("The database's encoding must be UTF8. Create it with ENCODING 'UTF8'.")
             _migrate(session)
             _check_key(session, vault)
             return [
                 f"PostgreSQL has {setting} off, so a crash can lose allocations that were answered."
                 for setting in ("fsync", "synchronous_commit", "full_page_writes")
-                if sql(session, f"SHOW {setting}").scalar() == "off"
+                if setting_of(session, setting) == "off"
             ]
-    except (Unavailable, exc.DBAPIError) as error:
+    except (Unavailable, exc.DBAPIError, psycopg.Error) as error:
         cause = error.__cause__ if isinstance(error, Unavailable) else error
         raise CannotStart(f"The database cannot be used: {getattr(cause, 'orig', cause)}") from error
 

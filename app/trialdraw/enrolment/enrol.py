@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Row
-
 from trialdraw.access.actors import Actor
-from trialdraw.database.connections import Database
+from trialdraw.database.connections import Database, one_round_trip
 from trialdraw.design import SITE, Subject
 from trialdraw.enrolment import storage
 from trialdraw.enrolment.schemas import NewSubject, Randomization
@@ -36,9 +34,10 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
     cannot be used to roll again.
     """
     with locked_trial(db, trial_id) as trial:
-        if first := _first_answer(db, trial, actor, request):
-            return Enrolment(first, is_new=False)
-        subject, allocator = _admit(db, trial, actor, request)
+        found = _find(trial, actor, request)
+        if found.known:
+            return Enrolment(_first_answer(db, trial, found.known, request), is_new=False)
+        subject, allocator = _admit(db, trial, found, request)
 
         sequence, seed = trial.enrolled + 1, seed_of(vault, trial)
         reader = ListReader(trial, allocator.design, allocator.design.stratum(subject))
@@ -52,7 +51,7 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
         event = SubjectRandomized(
             subject_id=request.subject_id,
             site=subject.levels[SITE],
-            code=(list_rows[-1].code if list_rows else None) or storage.unused_code(trial),
+            code=(list_rows[-1].code if list_rows else None) or found.unused_code,
             factors=subject.values,
             design_version=trial.design_version,
             sequence=sequence,
@@ -63,63 +62,64 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
             draws={label: f"{u:016x}" for label, u in draws.used.items()},
             list_rows=list_rows,
         )
-        link = trial.record(event, by=actor)
-        storage.store(trial, event, link, entries)
+        with one_round_trip(trial.session):
+            link = trial.record(event, by=actor)
+            storage.store(trial, event, link, entries)
     return Enrolment(_answer(trial, dict(event, randomized_at=trial.now, receipt=link.hash)), is_new=True)
 
 
 def rehearse(*, db: Database, actor: Actor, trial_id: str, request: NewSubject) -> Randomization | Subject:
     """Make an enrolment's checks and draw nothing. Returns the first answer, or the subject as read."""
     with locked_trial(db, trial_id) as trial:
-        return _first_answer(db, trial, actor, request) or _admit(db, trial, actor, request)[0]
+        found = _find(trial, actor, request)
+        if found.known:
+            return _first_answer(db, trial, found.known, request)
+        return _admit(db, trial, found, request)[0]
 
 
 def look_up(*, db: Database, actor: Actor, trial_id: str, subject_id: str) -> Randomization:
     with db.transaction() as session:
         trial = find_trial(session, trial_id)
-        known = storage.find_subject(session, trial_id, subject_id)
-    if known is None or not actor.reaches(known.site):
+        known = storage.find(session, trial_id, subject_id=subject_id).known
+    if known is None or not actor.reaches(known["site"]):
         raise NotFound(f"No subject {quoted(subject_id)} has been randomized at your sites in this trial.")
-    return _answer(trial, known._asdict())
+    return _answer(trial, known)
 
 
-def _first_answer(db: Database, trial: LockedTrial, actor: Actor, request: NewSubject) -> Randomization | None:
-    """This comes before every check of the trial's state: a retry is answered even once the trial is full."""
-    if actor.sites is not None and fold(request.site) not in map(fold, actor.sites):
+def _find(trial: LockedTrial, actor: Actor, request: NewSubject) -> storage.Found:
+    found = storage.find(trial.session, trial.id, subject_id=request.subject_id, site=request.site)
+    if actor.sites is not None and found.site not in actor.sites:
         raise Forbidden(f"You cannot enrol at site {quoted(request.site)}. Yours: {listed(sorted(actor.sites))}.")
-    known = storage.find_subject(trial.session, trial.id, request.subject_id)
-    if known is None:
-        return None
-    if difference := _difference(db, trial, known, request):
-        raise Conflict(
-            f"Subject {quoted(request.subject_id)} has been randomized already, {difference}. Check the id. "
-            "If it is right, the first allocation stands: tell the trial manager."
-        )
-    return _answer(trial, known._asdict())
+    return found
 
 
-def _difference(db: Database, trial: LockedTrial, known: Row[Any], request: NewSubject) -> str | None:
-    if fold(request.site) != fold(known.site):
-        return "at another site"
-    design = allocator_for(db, trial, known.design_version).design
-    values = design.subject(known.site, request.factors).values
-    differing = [name for name, value in values.items() if value != known.factors[name]]
-    return f"with another value for {', '.join(differing)}" if differing else None
+def _first_answer(db: Database, trial: LockedTrial, known: dict[str, Any], request: NewSubject) -> Randomization:
+    """This comes before every check of the trial's state: a retry is answered even once the trial is full."""
+    difference = "at another site"
+    if fold(request.site) == fold(known["site"]):
+        design = allocator_for(db, trial, known["design_version"]).design
+        values = design.subject(known["site"], request.factors).values
+        if not (differing := [name for name, value in values.items() if value != known["factors"][name]]):
+            return _answer(trial, known)
+        difference = f"with another value for {', '.join(differing)}"
+    raise Conflict(
+        f"Subject {quoted(request.subject_id)} has been randomized already, {difference}. Check the id. "
+        "If it is right, the first allocation stands: tell the trial manager."
+    )
 
 
-def _admit(db: Database, trial: LockedTrial, actor: Actor, request: NewSubject) -> tuple[Subject, Allocator]:
+def _admit(db: Database, trial: LockedTrial, found: storage.Found, request: NewSubject) -> tuple[Subject, Allocator]:
     trial.must_be("active", to="randomize a subject")
     allocator = allocator_for(db, trial, trial.design_version)
     target = allocator.design.target_size
     if target and trial.enrolled >= target:
         raise Conflict(f"This trial is full: it has reached its {target:,} subjects. Nobody else can join.")
-    site = storage.find_site(trial, request.site)
-    if site is None or not actor.reaches(site.code):
-        codes = [site.code for site in sites_of(trial.session, trial.id) if actor.reaches(site.code)]
+    if found.site is None:
+        codes = [site.code for site in sites_of(trial.session, trial.id)]
         raise Invalid(Fault("site", f"{quoted(request.site)} is not a site of this trial.", request.site, codes))
-    if not site.open:
-        raise Conflict(f"Site {site.code} is closed to new subjects. Ask the trial manager.")
-    return allocator.design.subject(site.code, request.factors), allocator
+    if not found.site_is_open:
+        raise Conflict(f"Site {found.site} is closed to new subjects. Ask the trial manager.")
+    return allocator.design.subject(found.site, request.factors), allocator
 
 
 def _answer(trial: Trial | LockedTrial, stored: dict[str, Any]) -> Randomization:

@@ -1,10 +1,10 @@
 """What the enrolment routes take and give."""
 
-from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, WithJsonSchema
 
+from trialdraw.api.times import Time
 from trialdraw.trials.schemas import Mode
 from trialdraw.validation import Document, Identifier, Label
 
@@ -23,7 +23,7 @@ class Randomization(BaseModel):
     site: str
     code: str = Field(description="Unique in the trial, and unrelated to the arm.")
     factors: dict[str, str | int | float]
-    randomized_at: datetime
+    randomized_at: Time
     receipt: str = Field(description="The hash of the audit event. Keep it: it exposes a rewritten trail.")
     mode: Mode
     arm: str | None = Field(None, description="Only in an open trial.")

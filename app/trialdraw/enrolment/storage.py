@@ -2,10 +2,10 @@
 
 import secrets
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from psycopg.types.json import Json
-from sqlalchemy import Row
 from sqlmodel import Session
 
 from trialdraw.database.connections import sql
@@ -18,14 +18,21 @@ from trialdraw.validation import fold
 # No vowels, so no words and no months for a spreadsheet to find, and few letters that sound alike.
 _CODE_LETTERS = "CFHJKLMQRTWXY"
 
-_SUBJECT = """
-    SELECT subject_id, site, code, factors, design_version, randomized_at, receipt, (
-        SELECT arm FROM allocations WHERE allocations.trial_id = subjects.trial_id AND subject_key = key
-    ) AS arm
-    FROM subjects WHERE trial_id = %(trial_id)s AND key = %(key)s
+_LOOK_UP = """
+    SELECT
+        (
+            SELECT to_json(known) FROM (
+                SELECT subject_id, site, code, factors, design_version, randomized_at, receipt, (
+                    SELECT arm FROM allocations WHERE trial_id = %(trial_id)s AND subject_key = %(subject)s
+                ) AS arm
+                FROM subjects WHERE trial_id = %(trial_id)s AND key = %(subject)s
+            ) AS known
+        ) AS known,
+        sites.code AS site,
+        sites.open AS site_is_open,
+        (SELECT true FROM subjects WHERE trial_id = %(trial_id)s AND code = %(code)s) AS code_is_taken
+    FROM (VALUES (1)) AS always LEFT JOIN sites ON sites.trial_id = %(trial_id)s AND sites.key = %(site)s
 """
-_SITE = "SELECT code, open FROM sites WHERE trial_id = %(trial_id)s AND key = %(key)s"
-_CODE = "SELECT 1 FROM subjects WHERE trial_id = %(trial_id)s AND code = %(code)s"
 _STATE = "SELECT key, entry FROM method_state WHERE trial_id = %(trial_id)s AND key = ANY(%(keys)s)"
 _WRITE = """
     WITH subject AS (
@@ -47,21 +54,28 @@ _WRITE = """
 """
 
 
-def find_subject(session: Session, trial_id: str, subject_id: str) -> Row[Any] | None:
-    return sql(session, _SUBJECT, {"trial_id": trial_id, "key": fold(subject_id)}).first()
+@dataclass(frozen=True)
+class Found:
+    known: dict[str, Any] | None
+    """The subject with their arm, if they have been randomized."""
+    site: str | None
+    site_is_open: bool | None
+    unused_code: str
 
 
-def find_site(trial: LockedTrial, code: str) -> Row[Any] | None:
-    return sql(trial.session, _SITE, {"trial_id": trial.id, "key": fold(code)}).first()
-
-
-def unused_code(trial: LockedTrial) -> str:
-    """Like HKT-4821. It owes nothing to the seed, so it can say nothing of the arm."""
+def find(session: Session, trial_id: str, *, subject_id: str, site: str = "") -> Found:
+    names = {"trial_id": trial_id, "subject": fold(subject_id), "site": fold(site)}
     while True:
-        letters = "".join(secrets.choice(_CODE_LETTERS) for _ in range(3))
-        code = f"{letters}-{secrets.randbelow(10_000):04}"
-        if not sql(trial.session, _CODE, {"trial_id": trial.id, "code": code}).first():
-            return code
+        code = _random_code()
+        [row] = sql(session, _LOOK_UP, names | {"code": code})
+        if not row.code_is_taken:
+            return Found(row.known, row.site, row.site_is_open, code)
+
+
+def _random_code() -> str:
+    """Like HKT-4821. It owes nothing to the seed, so it can say nothing of the arm."""
+    letters = "".join(secrets.choice(_CODE_LETTERS) for _ in range(3))
+    return f"{letters}-{secrets.randbelow(10_000):04}"
 
 
 def load_entries(trial: LockedTrial, keys: Iterable[str]) -> Entries:

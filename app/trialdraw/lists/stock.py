@@ -30,11 +30,11 @@ class ListReader:
 
     def arm_at(self, position: int) -> int:
         where = {"trial_id": self._trial.id, "stratum": key_of(self._stratum), "position": position}
-        row = sql(self._trial.session, _ROW, where).mappings().first()
+        row = sql(self._trial.session, _ROW, where).fetchone()
         if row is None:
             return -1
-        self.rows[position] = ListedRow(**row)
-        return [arm.code for arm in self._design.arms].index(row["arm"])
+        self.rows[position] = ListedRow(**row._asdict())
+        return [arm.code for arm in self._design.arms].index(row.arm)
 
 
 def rows_by_stratum(trial: LockedTrial) -> dict[str, int]:

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from trialdraw.access.guards import Public
 from trialdraw.api.errors import DOCUMENTED_PROBLEMS
 from trialdraw.api.routing import Db
-from trialdraw.database.connections import sql
+from trialdraw.database.connections import setting_of
 from trialdraw.problems import Unavailable
 
 router = APIRouter(tags=["Health"], dependencies=[Depends(Public())])
@@ -28,6 +28,6 @@ async def check_alive() -> Health:
 def check_ready(db: Db) -> Health:
     """The database answers and takes writes, so subjects can be enrolled."""
     with db.transaction() as session:
-        if sql(session, "SHOW transaction_read_only").scalar() == "on":
+        if setting_of(session, "transaction_read_only") == "on":
             raise Unavailable("The database is read-only.")
     return Health(status="ok")

@@ -17,7 +17,8 @@ from trialdraw.trials.tables import Trial
 
 # The second limit frees a trial from a replica that froze while it held the lock.
 _LIMITS = """
-    SELECT set_config('lock_timeout', %(wait)s, true), set_config('idle_in_transaction_session_timeout', '60s', true)
+    SELECT set_config('lock_timeout', %(wait)s, true) AS wait,
+        set_config('idle_in_transaction_session_timeout', '60s', true) AS idle
 """
 # The clock is read once the lock is held, so that times follow the order of events on every replica.
 _LOCK = """
@@ -78,7 +79,7 @@ def locked_trial(db: Database, trial_id: str) -> Iterator[LockedTrial]:
 
 
 def lock(session: Session, trial_id: str) -> LockedTrial:
-    row = sql(session, _LOCK, {"id": trial_id}).mappings().first()
+    row = sql(session, _LOCK, {"id": trial_id}).fetchone()
     if row is None:
         raise no_such_trial(trial_id)
-    return LockedTrial(session, **row)
+    return LockedTrial(session, **row._asdict())

@@ -1,9 +1,8 @@
 """What the unblinded routes take and give."""
 
-from datetime import datetime
-
 from pydantic import BaseModel, Field
 
+from trialdraw.api.times import Time
 from trialdraw.trials.schemas import Mode
 from trialdraw.validation import Document
 
@@ -23,7 +22,7 @@ class UnblindedSubject(SubjectArm):
     probabilities: dict[str, float]
     slot: int = Field(description="Which of its arm's slots the subject took, from 0.")
     notes: dict[str, float] = Field(description="What the method noted, such as `block_size`.")
-    randomized_at: datetime
+    randomized_at: Time
     design_version: int
 
 
