@@ -1,5 +1,6 @@
 """Transactions. A connection is taken only for the length of one, and each commits before it returns."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
@@ -12,7 +13,7 @@ from psycopg.rows import namedtuple_row
 from sqlalchemy import create_engine, exc
 from sqlmodel import Session
 
-from trialdraw.problems import Unavailable
+from trialdraw.problems import CannotStart, Unavailable
 
 POOL_SIZE = 16
 _BUSY = "The trial is busy. Send the same request again in a moment."
@@ -25,11 +26,9 @@ _UNREACHABLE = (
 class Database:
     def __init__(self, url: str, *, lock_timeout: float = 5) -> None:
         self.lock_timeout = lock_timeout
-        # libpq reads the address, so that every form that psql takes works here too.
-        options: dict[str, Any] = {"connect_timeout": 5} | psycopg.conninfo.conninfo_to_dict(url)
         self.engine = create_engine(
             "postgresql+psycopg://",
-            connect_args=options | {"client_encoding": "utf8"},
+            connect_args={"connect_timeout": 5, **_read_address(url), "client_encoding": "utf8"},
             # Each statement after the trial's lock must see what the lock's last holder wrote.
             isolation_level="READ COMMITTED",
             pool_size=POOL_SIZE,
@@ -65,6 +64,17 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def _read_address(url: str) -> Mapping[str, Any]:
+    """Every form that psql takes, and SQLAlchemy's. libpq's own complaint would repeat the password."""
+    try:
+        return psycopg.conninfo.conninfo_to_dict(re.sub(r"^postgresql\+\w+:", "postgresql:", url))
+    except psycopg.ProgrammingError:
+        raise CannotStart(
+            "TRIALDRAW_DATABASE_URL cannot be read. Write it as postgresql://user:password@host/database, "
+            "with any special character in the password percent-encoded."
+        ) from None
 
 
 @contextmanager

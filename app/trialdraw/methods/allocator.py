@@ -108,6 +108,8 @@ class Allocator:
         notes = {name: np.array([value], dtype=float) for name, value in offer.notes.items()}
         with _plugin_code():
             self.method.apply(state, Allocated(self._as_replicate(subject), slot, notes))
+        if not all(np.isfinite(entry).all() for entry in state.values()):
+            raise MethodFailed
         entries.update({keys[name]: entry[0].tolist() for name, entry in state.items()})
 
     def _state(self, entries: Entries, keys: dict[str, str]) -> dict[str, Floats]:

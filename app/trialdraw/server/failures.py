@@ -54,7 +54,10 @@ async def _handle(request: Request, error: Exception) -> Response:
             return response
         case ClientDisconnect():
             return _answer(request, 400, "The request was cut short.")
-    return _answer(request, 500, _UNEXPECTED)  # The server logs it, once this has been sent.
+    # Once this has been sent the server logs the error and hangs up, so a retry must not use this connection.
+    response = _answer(request, 500, _UNEXPECTED)
+    response.headers["Connection"] = "close"
+    return response
 
 
 def _answer(request: Request, status: int, message: str, faults: tuple[Fault, ...] = ()) -> Response:

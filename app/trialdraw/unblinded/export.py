@@ -19,7 +19,7 @@ from trialdraw.trials.concealed import seed_of, stored_design
 from trialdraw.trials.reading import find_trial
 from trialdraw.unblinded.allocations import OWN_ALLOCATION
 from trialdraw.unblinded.reading import Unblinded
-from trialdraw.vault import Vault
+from trialdraw.vault import BrokenSeal, Vault
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class _Snapshot:
     """What can change, read at one instant. The events up to `last` cannot, so they are read in batches."""
 
     header: Header
-    seed: bytes
+    seed: bytes | None
     entries: Entries
     last: int
 
@@ -47,6 +47,8 @@ def verify(reading: Unblinded, vault: Vault, receipts: Iterable[str]) -> Verific
     """All that `trialdraw verify` checks, and also the draws against the seed, and the method's state."""
     snapshot = _snapshot(reading, vault)
     verifier = Verifier(snapshot.header, seed=snapshot.seed, receipts=receipts)
+    if snapshot.seed is None:
+        verifier.chain.report("The stored seed has been changed: it cannot be decrypted.")
     for batch in batches(_records(reading, snapshot.last)):
         for record in batch:
             verifier.check(record)
@@ -58,7 +60,11 @@ def verify(reading: Unblinded, vault: Vault, receipts: Iterable[str]) -> Verific
 def _snapshot(reading: Unblinded, vault: Vault) -> _Snapshot:
     with reading.db.transaction(snapshot=True) as session:
         trial = find_trial(session, reading.trial_id)
-        design, seed = stored_design(session, trial), seed_of(vault, trial)
+        design = stored_design(session, trial)
+        try:
+            seed = seed_of(vault, trial)
+        except BrokenSeal:
+            seed = None
         header = Header(
             format="trialdraw-export",
             version=FORMAT_VERSION,
@@ -69,7 +75,7 @@ def _snapshot(reading: Unblinded, vault: Vault) -> _Snapshot:
             parameters=design.parameters,
             subject_rows=_count(session, EnrolledSubject, trial.id),
             allocation_rows=_count(session, Allocation, trial.id),
-            seed=seed.hex() if trial.status == "closed" else None,
+            seed=seed.hex() if seed and trial.status == "closed" else None,
         )
         entries = session.exec(select(StateEntry.key, StateEntry.entry).where(StateEntry.trial_id == trial.id))
         return _Snapshot(header, seed, {key: list(entry) for key, entry in entries}, last_position(session, trial.id))

@@ -1,0 +1,133 @@
+"""Every route in the OpenAPI document, called by every role. Who may call is written out here on its own."""
+
+import json
+
+import pytest
+from fastapi import APIRouter
+
+from tests.support.servers import ROOT, ok, problem
+from tests.support.trials import BLINDED_ROLES, LIST, UNBLINDED_ROLES, Trial, design, registration, subject
+from trialdraw.access.guards import check_every_route_is_guarded
+from trialdraw.problems import CannotStart
+from trialdraw.server.app import create_app
+
+EVERYONE = BLINDED_ROLES + UNBLINDED_ROLES
+MANAGERS = ["admin", "manager"]
+ENROLLERS = ["site", "investigator", "edc"]
+STATISTICIAN = ["statistician"]
+T = "/trials/{trial_id}"
+
+# Route: the roles that may call it, the status that they get, the trial's status beforehand, and a body.
+ROUTES = {
+    "GET /methods": (EVERYONE, 200, "draft", None),
+    "GET /trials": (EVERYONE, 200, "draft", None),
+    "POST /trials": (["admin"], 201, "draft", registration()),
+    f"GET {T}": (EVERYONE, 200, "draft", None),
+    f"PATCH {T}": (MANAGERS, 200, "draft", {"title": "Renamed"}),
+    f"POST {T}/activate": (MANAGERS, 200, "draft", None),
+    f"POST {T}/pause": (MANAGERS, 200, "active", None),
+    f"POST {T}/resume": (MANAGERS, 200, "paused", None),
+    f"POST {T}/close": (MANAGERS, 200, "active", None),
+    f"POST {T}/sites": (MANAGERS, 201, "active", {"code": "03"}),
+    f"PATCH {T}/sites/{{code}}": (MANAGERS, 200, "active", {"open": False}),
+    f"DELETE {T}/sites/{{code}}": (MANAGERS, 204, "draft", None),
+    f"POST {T}/tokens": (MANAGERS, 201, "draft", {"name": "New", "role": "edc"}),
+    f"DELETE {T}/tokens/{{token_id}}": (MANAGERS, 204, "draft", None),
+    f"POST {T}/invitations": (MANAGERS, 201, "draft", {"name": "New", "role": "dmc", "email": "new@test.invalid"}),
+    f"DELETE {T}/invitations/{{invitation_id}}": (MANAGERS, 204, "draft", None),
+    f"GET {T}/access": (MANAGERS, 200, "draft", None),
+    f"POST {T}/subjects": (ENROLLERS, 201, "active", subject(4)),
+    f"GET {T}/subjects/{{subject_id}}": (ENROLLERS, 200, "active", None),
+    f"GET {T}/blinded/subjects": (BLINDED_ROLES, 200, "active", None),
+    f"GET {T}/blinded/summary": (BLINDED_ROLES, 200, "active", None),
+    f"GET {T}/blinded/audit": (BLINDED_ROLES, 200, "active", None),
+    f"GET {T}/blinded/audit/verification": ([*MANAGERS, "monitor"], 200, "active", None),
+    f"GET {T}/unblinded/subjects": (STATISTICIAN, 200, "active", None),
+    f"GET {T}/unblinded/arms": (["statistician", "pharmacist"], 200, "active", None),
+    f"GET {T}/unblinded/balance": (["statistician", "dmc"], 200, "active", None),
+    f"GET {T}/unblinded/verification": (STATISTICIAN, 200, "active", None),
+    f"GET {T}/unblinded/export": (STATISTICIAN, 200, "active", None),
+    f"GET {T}/unblinded/method": (STATISTICIAN, 200, "active", None),
+    f"PUT {T}/unblinded/method": (STATISTICIAN, 200, "draft", LIST),
+    f"POST {T}/unblinded/lists": (STATISTICIAN, 201, "active", b"arm\nA\n"),
+    f"DELETE {T}/unblinded/lists": (STATISTICIAN, 204, "draft", None),
+}
+PUBLIC = ["GET /healthz", "GET /readyz"]
+PATHS = json.loads((ROOT / "openapi/openapi.json").read_text())["paths"]
+DOCUMENTED = [f"{method.upper()} {path.removeprefix('/api/v1')}" for path in PATHS for method in PATHS[path]]
+
+
+def prepare(server, route):
+    """A trial in which the route can succeed, and a function that calls it with a token."""
+    _, _, status, body = ROUTES[route]
+    trial = Trial(server, design=design(method=LIST))
+    ok(trial.upload("arm\nA\nB\n"), 201)
+    if status != "draft":
+        trial.activate().enrol(1, first=2)
+    if status == "paused":
+        ok(trial.admin.post("/pause"))
+    names = {"trial_id": trial.id, "code": "02", "subject_id": "S2"}
+    if "token_id" in route:
+        names["token_id"] = ok(trial.admin.post("/tokens", {"name": "Old", "role": "edc"}), 201)["id"]
+    if "invitation_id" in route:
+        names["invitation_id"] = ok(trial.admin.post("/invitations", ROUTES[f"POST {T}/invitations"][3]), 201)["id"]
+    method, path = route.format(**names).split()
+    sent = {"content": body} if isinstance(body, bytes) else {"json": body}
+    return trial, lambda token: server.caller(token).request(method, path, **sent)
+
+
+@pytest.fixture(scope="module")
+def stranger(server):
+    return Trial(server)
+
+
+def test_the_table_has_every_route_and_no_other():
+    assert sorted(DOCUMENTED) == sorted([*ROUTES, *PUBLIC])
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_role_that_may_call_a_route_succeeds(server, route):
+    roles, status, _, _ = ROUTES[route]
+    trial = None
+    for role in roles:
+        if trial is None or not route.startswith("GET"):
+            trial, call = prepare(server, route)
+        assert call(getattr(trial, role).token).status_code == status, role
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_everyone_else_is_refused_and_changes_nothing(server, stranger, route):
+    roles = ROUTES[route][0]
+    trial, call = prepare(server, route)
+    tokens = [getattr(trial, role).token for role in EVERYONE if role not in roles]
+    events = trial.events()
+    for token in tokens:
+        problem(call(token), 403)
+    for token in None, "td_unknown":
+        assert problem(call(token), 401)
+    if T in route:
+        for role in EVERYONE[1:]:
+            problem(call(getattr(stranger, role).token), 404)
+    assert trial.events() == events
+
+
+@pytest.mark.parametrize("route", [route for route in ROUTES if route.startswith(f"GET {T}/unblinded")])
+def test_every_unblinded_read_is_an_audit_event(server, route):
+    trial, call = prepare(server, route)
+    call(trial.statistician.token)
+    event = trial.events()[-1]
+    assert (event["kind"], event["actor_name"]) == ("access.unblinded_read", "Test statistician")
+    assert route.endswith(event["details"]["view"])
+
+
+@pytest.mark.parametrize("route", PUBLIC)
+def test_health_checks_need_no_token(server, route):
+    assert ok(server.http.get(server.url + route.split()[1])) == {"status": "ok"}
+
+
+def test_a_route_that_declares_no_permission_stops_the_start():
+    app, forgetful = create_app(), APIRouter()
+    forgetful.get("/forgotten")(lambda: None)
+    app.include_router(forgetful)
+    with pytest.raises(CannotStart, match="/forgotten"):
+        check_every_route_is_guarded(app)

@@ -1,0 +1,57 @@
+"""One real PostgreSQL for the whole run, and two server processes on one database in it."""
+
+import secrets
+
+import psycopg
+import pytest
+from hypothesis import settings
+
+from tests.support.servers import Server
+from tests.support.trials import Trial
+from trialdraw.database.embedded import embedded_postgres
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def new_database(tmp_path_factory):
+    with embedded_postgres(tmp_path_factory.mktemp("postgres")) as url:
+
+        def create(options=""):
+            name = f"test_{secrets.token_hex(4)}"
+            with psycopg.connect(url, autocommit=True) as connection:
+                connection.execute(f"CREATE DATABASE {name} {options}")
+                # Nothing may depend on the database's own time zone.
+                connection.execute(f"ALTER DATABASE {name} SET timezone = 'Asia/Kathmandu'")
+            return psycopg.conninfo.make_conninfo(url, dbname=name)
+
+        yield create
+
+
+@pytest.fixture(scope="session")
+def database(new_database):
+    return new_database()
+
+
+@pytest.fixture(scope="session")
+def servers(database):
+    with Server.on(database) as first, Server.on(database) as second:
+        yield first.ready(), second.ready()
+
+
+@pytest.fixture(scope="session")
+def server(servers):
+    return servers[0]
+
+
+@pytest.fixture
+def owner(database, server):
+    """A connection with every right, as whoever runs the database has."""
+    with psycopg.connect(database, autocommit=True) as connection:
+        yield connection
+
+
+@pytest.fixture
+def trial(server):
+    return Trial.start(server)

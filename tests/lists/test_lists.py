@@ -1,0 +1,101 @@
+import pytest
+
+from tests.support.servers import fault, ok, problem
+from tests.support.trials import LIST, Trial, arms, design, subject, verified
+
+
+def listed(server, **changes):
+    return Trial(server, design=design(method=LIST, **changes))
+
+
+def test_rows_are_used_in_file_order_and_their_numbers_are_text(server):
+    trial = listed(server)
+    assert ok(trial.upload("code,arm\n9,B\n2,A\nX,A\n10,B\n"), 201)["rows"] == 4
+    assert [answer["code"] for answer in trial.activate().enrol(4)] == ["9", "2", "X", "10"]
+    assert trial.arms() == "BAAB"
+    assert trial.verification() == verified(4)
+
+
+def test_a_used_up_stratum_is_a_conflict_until_more_rows_come(server):
+    trial = listed(server, strata=["site"])
+    ok(trial.upload("arm,site\nA,01\nB,02\nB,01\n"), 201)
+    trial.activate().enrol(2)
+    assert "no place left" in problem(trial.edc.post("/subjects", subject(3)), 409)["detail"]
+    ok(trial.upload("site,arm\n02,A\n01,A\n"), 201)
+    trial.enrol(2, first=3)
+    assert trial.arms() == "BAAB"
+    assert trial.verification() == verified(4)
+
+
+def test_a_closed_arms_rows_are_passed_over(server):
+    trial = listed(server, arms=[*arms(1, 1), {"code": "C", "open": False}])
+    ok(trial.upload("arm\nC\nB\nC\nC\nA\n"), 201)
+    trial.activate().enrol(2)
+    assert trial.arms() == "BA"
+    assert trial.verification() == verified(2)
+
+
+def test_redcaps_headings_work(server):
+    trial = listed(server, strata=["site", "age"])
+    heading = "redcap_randomization_number,redcap_randomization_group,age,redcap_data_access_group\n"
+    rows = [f",B,{band},{site}\n" for band in ("<50", "50 to <65", ">=65") for site in ("01", "02")]
+    assert ok(trial.upload(heading + "".join(rows)), 201) == {"rows": 6, "warnings": []}
+    trial.activate().enrol(2)
+    assert trial.arms() == "BB"
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("arm,sex\nA,F\nB,X\n", {"field": "sex", "line": 3, "value": "X", "allowed": ["F", "M"]}),
+        ("arm,sex\nA,F\nZ,M\n", {"field": "arm", "line": 3, "allowed": ["A", "B"]}),
+        ("arm,sex\nA,F\n,M\n", {"field": "arm", "line": 3}),
+        ("arm,sex,code\nA,F,r1\nB,M,R1\n", {"field": "code", "line": 3}),
+        ("arm,sex,code\nA,F,1\nB,M,\n", {"field": "code", "line": 3}),
+        ("arm\nA\n", {"field": "sex", "line": 1}),
+        ("arm,sex,site\nA,F,01\n", {"field": "site"}),
+        ("arm,sex\n", {"field": "file"}),
+    ],
+)
+def test_a_file_with_a_fault_is_refused_whole(server, content, expected):
+    trial = listed(server, strata=["sex"])
+    assert expected.items() <= fault(trial.upload(content)).items()
+    assert "no list yet" in problem(trial.admin.post("/activate"), 409)["detail"]
+
+
+def test_a_level_with_no_rows_is_reported_before_activation(server):
+    trial = listed(server, strata=["sex"])
+    assert ok(trial.upload("arm,sex\nA,F\n"), 201)["warnings"] == ["The list has no rows for: sex M."]
+    assert "sex M" in problem(trial.admin.post("/activate"), 409)["detail"]
+
+
+def test_a_dry_run_stores_nothing(server):
+    trial = listed(server)
+    assert ok(trial.upload("arm\nA\nB\n", dry_run=True))["rows"] == 2
+    problem(trial.admin.post("/activate"), 409)
+
+
+def test_a_drafts_list_must_be_discarded_before_its_arms_change(server):
+    trial = listed(server)
+    ok(trial.upload("arm\nA\n"), 201)
+    change = {"design": design(method=LIST, arms=arms(1, 1, 1))}
+    problem(trial.admin.patch("", change), 409)
+    ok(trial.statistician.delete("/unblinded/lists"), 204)
+    ok(trial.admin.patch("", change))
+    ok(trial.upload("arm\nC\n"), 201)
+    trial.activate().enrol(1)
+    problem(trial.statistician.delete("/unblinded/lists"), 409)
+    assert (trial.arms(), trial.verification()) == ("C", verified(1))
+
+
+def test_no_export_holds_an_unused_row(server):
+    trial = listed(server)
+    ok(trial.upload("arm,code\nA,first-row\nB,second-row\n"), 201)
+    trial.activate().enrol(1)
+    export = trial.statistician.get("/unblinded/export").text
+    assert "first-row" in export
+    assert "second-row" not in export
+
+
+def test_another_method_takes_no_list(trial):
+    problem(trial.upload("arm\nA\n"), 409)

@@ -1,0 +1,54 @@
+"""What people do in a browser."""
+
+import os
+import secrets
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from tests.support.servers import ok
+
+PASSWORD = "made up for the tests"
+
+
+def new_email():
+    return f"{secrets.token_hex(4)}@test.invalid"
+
+
+def invite(trial, email, role="site", sites=("01", "02")):
+    wanted = {"name": "Test account", "email": email, "role": role, "sites": sites and list(sites)}
+    return trial.admin.post("/invitations", wanted)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).click()
+
+
+def accept(page, link, password=PASSWORD):
+    page.goto(link)
+    for field in page.locator("input[type=password]").all():
+        field.fill(password)
+    press(page, "Accept the invitation")
+
+
+def join(page, trial, **grant):
+    """Make an account with a role in the trial, and be signed in. Returns its address."""
+    email = new_email()
+    accept(page, ok(invite(trial, email, **grant), 201)["link"])
+    at(page, "Your trials")
+    return email
+
+
+def sign_in(page, email, password=PASSWORD):
+    page.get_by_label("Email address").fill(email)
+    page.get_by_label("Password").fill(password)
+    press(page, "Sign in")
+
+
+def at(page, heading, picture=None):
+    """Check which page this is, and that it fits a phone."""
+    expect(page.get_by_role("heading", level=1)).to_contain_text(heading)
+    page.wait_for_load_state()
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    if picture and (folder := os.environ.get("SCREENSHOTS")):
+        page.screenshot(path=Path(folder) / f"{picture}.png", full_page=True)

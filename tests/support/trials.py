@@ -1,0 +1,85 @@
+"""Made-up trials, driven through the API."""
+
+import secrets
+
+from tests.support.servers import ok
+
+SEED = bytes(range(32))
+SITES = [{"code": "01", "name": "North", "timezone": "Europe/London"}, {"code": "02", "timezone": "Pacific/Auckland"}]
+SEX = {"name": "sex", "levels": ["F", "M"]}
+AGE = {"name": "age", "type": "number", "cutpoints": [50, 65]}
+MINIMIZATION = {"name": "minimization", "weights": {"site": 1}}
+BLOCKS = {"name": "permuted_blocks", "block_sizes": [4, 6]}
+LIST = {"name": "list"}
+
+BLINDED_ROLES = ["admin", "manager", "site", "investigator", "edc", "monitor"]
+UNBLINDED_ROLES = ["pharmacist", "statistician", "dmc"]
+
+
+def arms(*ratio):
+    return [{"code": "ABCDEFGH"[place], "ratio": share} for place, share in enumerate(ratio)]
+
+
+def design(**changes):
+    return {"arms": arms(1, 1), "factors": [SEX, AGE], "method": MINIMIZATION} | changes
+
+
+def registration(**changes):
+    usual = {"id": f"t-{secrets.token_hex(4)}", "title": "Made up", "blinding": "double", "sites": SITES}
+    return usual | {"design": design()} | changes
+
+
+def subject(number, **changes):
+    """Any four in a row cover both sites and both sexes."""
+    factors = {"sex": "FM"[number // 2 % 2], "age": 30 + number * 7 % 60}
+    return {"subject_id": f"S{number}", "site": SITES[number % 2]["code"], "factors": factors} | changes
+
+
+class Trial:
+    """`trial.edc`, `trial.monitor` and so on are callers with that role. Roles that need sites have 01."""
+
+    def __init__(self, server, **changes):
+        self.server = server
+        self.registered = ok(server.caller().post("/trials", registration(**changes)), 201)
+        self.id = self.registered["id"]
+        self.admin = server.caller(prefix=f"/trials/{self.id}")
+
+    @classmethod
+    def start(cls, server, **changes):
+        return cls(server, **changes).activate()
+
+    def activate(self):
+        ok(self.admin.post("/activate"))
+        return self
+
+    def __getattr__(self, role):
+        if role not in BLINDED_ROLES + UNBLINDED_ROLES:
+            raise AttributeError(role)
+        setattr(self, role, self.grant(role, ["01"] if role in ("site", "investigator", "pharmacist") else None))
+        return getattr(self, role)
+
+    def grant(self, role, sites=None):
+        issued = ok(self.admin.post("/tokens", {"name": f"Test {role}", "role": role, "sites": sites}), 201)
+        return self.server.caller(issued["token"], f"/trials/{self.id}")
+
+    def enrol(self, count, first=1):
+        return [ok(self.edc.post("/subjects", subject(number)), 201) for number in range(first, first + count)]
+
+    def upload(self, content, **params):
+        return self.statistician.post("/unblinded/lists", content=content, params=params)
+
+    def allocations(self):
+        return self.statistician.items("/unblinded/subjects")
+
+    def arms(self):
+        return "".join(allocation["arm"] for allocation in self.allocations())
+
+    def verification(self, **params):
+        return self.statistician.read("/unblinded/verification", **params)
+
+    def events(self):
+        return self.admin.items("/blinded/audit")
+
+
+def verified(allocations):
+    return {"ok": True, "allocations": allocations, "problems": []}

@@ -1,0 +1,29 @@
+import sys
+
+from tests.support.servers import ADMIN_TOKEN, ROOT, run
+
+EXAMPLES = ROOT / "examples"
+
+
+def enrol_csv(server, token, *arguments):
+    return run(sys.executable, EXAMPLES / "enrol_csv.py", *arguments, "--url", server.url, token=token)
+
+
+def test_a_csv_is_enrolled_into_a_new_trial_and_a_second_run_adds_nobody(server, tmp_path):
+    file = tmp_path / "made-up.csv"
+    file.write_text("Centre;SEX;AGE;STATE\n" + "".join(f"{n % 3};{'FM'[n % 2]};{40 + n};D\n" for n in range(20)))
+    arguments = file, "stroke", "--site=Centre", "--factor=conscious=STATE", "--design", EXAMPLES / "stroke_design.json"
+    first, second = (enrol_csv(server, ADMIN_TOKEN, *arguments) for _ in range(2))
+    assert (first.returncode, second.returncode) == (0, 0), first.stderr
+    assert "20 randomized" in first.stdout
+    assert "0 randomized, 20 there already" in second.stdout
+    assert "'ok': True, 'allocations': 20" in second.stdout
+
+
+def test_a_refused_row_is_named_and_the_rest_go_in(server, trial, tmp_path):
+    file = tmp_path / "made-up.csv"
+    file.write_text("id,site,sex,age\n007,01,F,50\n008,01,X,50\n009,02,M,70\n")
+    result = enrol_csv(server, trial.edc.token, file, trial.id, "--id=id", "--site=site")
+    assert result.returncode == 1
+    assert "Subject 008: factors.sex" in result.stderr
+    assert [allocation["subject_id"] for allocation in trial.allocations()] == ["007", "009"]
