@@ -12,6 +12,7 @@ Running it again is safe: a subject who is there already gets their first answer
 """
 
 import argparse
+import codecs
 import csv
 import json
 import os
@@ -60,8 +61,11 @@ class Api:
 
 def read_rows(path: Path, encoding: str) -> list[dict[str, str]]:
     """Headings are matched without regard to case. Line 1 must hold them."""
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
     try:
-        lines = path.read_text(encoding=encoding).removeprefix("\ufeff").splitlines(keepends=True)
+        lines = content.decode(encoding).removeprefix("\ufeff").splitlines(keepends=True)
     except UnicodeError:
         sys.exit(f"{path} is not in {encoding}. Name its encoding with --encoding.")
     delimiter = max(",;\t", key="".join(lines[:1]).count)

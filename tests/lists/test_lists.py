@@ -44,6 +44,11 @@ def test_redcaps_headings_work(server):
     assert trial.arms() == "BB"
 
 
+def test_a_level_with_a_decimal_comma_is_the_same_level(server):
+    trial = listed(server, factors=[{"name": "dose", "levels": [0.5, 1.5]}], strata=["dose"])
+    assert ok(trial.upload("arm;dose\nA;0,5\nB;1,5\n"), 201) == {"rows": 2, "warnings": []}
+
+
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
@@ -54,6 +59,7 @@ def test_redcaps_headings_work(server):
         ("arm,sex,code\nA,F,1\nB,M,\n", {"field": "code", "line": 3}),
         ("arm\nA\n", {"field": "sex", "line": 1}),
         ("arm,sex,site\nA,F,01\n", {"field": "site"}),
+        ("redcap_randomization_group,sex,smoker\nA,F,1\n", {"field": "smoker", "allowed": ["sex"]}),
         ("arm,sex\n", {"field": "file"}),
     ],
 )

@@ -43,6 +43,7 @@ OF_THE_REST = {
     "changed state": [f"UPDATE method_state SET entry[1] = entry[1] + 1 WHERE {OURS}"],
     "changed parameters": [f"""UPDATE designs SET parameters = '{{"p": 0.9}}' WHERE {OURS}"""],
     "changed blinding": ["UPDATE trials SET blinding = 'open' WHERE id = %(trial)s"],
+    "changed mode": ["UPDATE trials SET mode = 'test' WHERE id = %(trial)s"],
     "changed status": ["UPDATE trials SET status = 'closed' WHERE id = %(trial)s"],
     "changed seed": ["UPDATE trials SET sealed_seed = sealed_seed || '0' WHERE id = %(trial)s"],
 }

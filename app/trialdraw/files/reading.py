@@ -30,6 +30,8 @@ class Row:
 @dataclass(frozen=True)
 class Table:
     rows: Iterator[Row]
+    headings: list[str]
+    """Folded."""
     unread: list[str]
     """The headings that were not asked for."""
 
@@ -50,7 +52,8 @@ def read_table(content: bytes, headings: Mapping[str, str], *, required: Collect
             if line > header_line and any(map(fold, cells.values())):
                 yield Row(line, cells)
 
-    return Table(rows(), [heading.strip() for heading in header if fold(heading) not in ("", *names)])
+    unread = [heading.strip() for heading in header if fold(heading) not in ("", *names)]
+    return Table(rows(), [fold(heading) for heading in header], unread)
 
 
 def marked_encoding(start: bytes) -> str | None:

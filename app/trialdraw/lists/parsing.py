@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pydantic import TypeAdapter, ValidationError
 
 from trialdraw.design import SITE, Design
-from trialdraw.files.reading import Row, read_table
+from trialdraw.files.reading import Row, Table, read_table
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Label, faults_of, fold, quoted
 
@@ -33,7 +33,7 @@ def read_list(content: bytes, design: Design, sites: Sequence[str]) -> tuple[lis
     columns = ["arm", "code", *design.strata]
     headings = {name: name for name in columns} | {old: new for old, new in _REDCAP.items() if new in columns}
     table = read_table(content, headings, required=["arm", *design.strata])
-    _refuse_other_strata(design, table.unread)
+    _refuse_other_strata(design, table)
 
     declared = design.groups | {SITE: list(sites), "arm": [arm.code for arm in design.arms]}
     spellings = {name: {fold(label): label for label in declared[name]} for name in ["arm", *design.strata]}
@@ -55,11 +55,12 @@ def read_list(content: bytes, design: Design, sites: Sequence[str]) -> tuple[lis
     return entries, table.unread
 
 
-def _refuse_other_strata(design: Design, unread: list[str]) -> None:
+def _refuse_other_strata(design: Design, table: Table) -> None:
     """A stratified list that was read as one sequence would be neither balanced nor random."""
     factors = {fold(factor.name) for factor in design.factors} | {SITE}
-    for heading in unread:
-        if _REDCAP.get(fold(heading), fold(heading)) in factors:
+    from_redcap = any(heading in _REDCAP for heading in table.headings)  # There, every other column is a stratum.
+    for heading in table.unread:
+        if from_redcap or fold(heading) in factors:
             message = "The list is split by this, but it is not among the design's strata."
             raise Invalid(Fault(heading, message, heading, design.strata))
 
@@ -68,10 +69,11 @@ def _entry(row: Row, design: Design, spellings: Mapping[str, Mapping[str, str]])
     labels = {}
     for name, known in spellings.items():
         cell = row.cells[name]
-        if fold(cell) not in known:
+        # A spreadsheet in most of Europe saves the level 0.5 as 0,5.
+        if (label := known.get(fold(cell)) or known.get(fold(cell).replace(",", "."))) is None:
             message = f"{quoted(cell)} is not in the design." if cell else "This is empty."
             raise Invalid(Fault(name, message, cell, list(known.values()), row.line))
-        labels[name] = known[fold(cell)]
+        labels[name] = label
     try:
         code = _CODE.validate_python(row.cells["code"]) if row.cells.get("code") else None
     except ValidationError as error:

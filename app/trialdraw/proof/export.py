@@ -94,6 +94,8 @@ class Verifier:
             )
         if header.status != replay.status:
             self.chain.report(f"The trial is {header.status}, but its trail leaves it {replay.status}.")
+        if header.mode != replay.mode:
+            self.chain.report(f"The trial was not registered in {header.mode} mode.")
         if replay.activation:
             activated = replay.activation.model_dump()
             for name in _differences(header.model_dump(), activated):

@@ -18,6 +18,7 @@ class Replay:
 
     def __init__(self, seed: bytes | None) -> None:
         self.seed = seed
+        self.mode: str | None = None
         self.status = "draft"
         self.allocations = 0
         self.entries: dict[str, list[float]] = {}
@@ -31,6 +32,7 @@ class Replay:
         """Take in the next event, and yield what is wrong with it."""
         match event:
             case events.TrialRegistered():
+                self.mode = event.mode
                 self._open_sites = {site["code"]: site["open"] for site in event.sites}
             case events.SiteSaved():
                 self._open_sites[event.site] = event.open
