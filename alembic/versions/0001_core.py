@@ -67,6 +67,7 @@ def _create_tables() -> None:
         sa.Column("document", sa.JSON(), nullable=False),
         sa.Column("parameters", sa.JSON(), nullable=False),
         sa.Column("method_version", sa.Integer(), nullable=False),
+        sa.Column("by_statistician", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["trial_id"], ["trials.id"]),
         sa.PrimaryKeyConstraint("trial_id", "version"),
     )
@@ -92,6 +93,13 @@ def _create_tables() -> None:
     )
     op.create_index("grants_account_id_index", "grants", ["account_id"])
     op.create_index("grants_trial_id_index", "grants", ["trial_id"])
+    op.create_table(
+        "list_files",
+        sa.Column("trial_id", sa.String(), nullable=False),
+        sa.Column("fingerprint", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(["trial_id"], ["trials.id"]),
+        sa.PrimaryKeyConstraint("trial_id", "fingerprint"),
+    )
     op.create_table(
         "list_rows",
         sa.Column("trial_id", sa.String(), nullable=False),

@@ -1,6 +1,7 @@
 """Why a request was refused. The API turns these into problem documents, and the pages into messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import ClassVar, Self
@@ -68,6 +69,15 @@ class Unavailable(Problem):
 
 class CannotStart(Exception):
     """The operator must put something right before the service can run."""
+
+
+@contextmanager
+def faults_under(parent: str) -> Iterator[None]:
+    """Say which part of a larger input the block's faults are in."""
+    try:
+        yield
+    except Invalid as invalid:
+        raise Invalid(*(fault.under(parent) for fault in invalid.faults)) from None
 
 
 def listed(items: Iterable[str], *, most: int = 20, separator: str = ", ") -> str:

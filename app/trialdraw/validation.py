@@ -1,5 +1,6 @@
 """The rules that all input shares: what counts as text, when two texts match, and how faults are named."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, TypeVar
@@ -18,13 +19,14 @@ from trialdraw.problems import Fault, Invalid
 
 
 def fold(text: str) -> str:
-    """The form in which texts are matched: blind to case, spacing, Unicode form and invisible marks.
+    """The form in which texts are matched: blind to case, spacing, Unicode form, kind of dash and invisible marks.
 
     Stored subject keys are made with this, so changing it needs a migration.
     """
     if not text.isascii():
         text = "".join(character for character in text if unicodedata.category(character) != "Cf")
         text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+        text = "".join("-" if unicodedata.category(sign) == "Pd" or sign == "\u2212" else sign for sign in text)
     return " ".join(text.lower().split())
 
 
@@ -51,9 +53,16 @@ def _addressable(text: str) -> str:
     return text
 
 
+def _exact(value: object) -> object:
+    # As numbers, the ids 2.1 and 2.10 are one.
+    if isinstance(value, float) and not (value.is_integer() and abs(value) < 2**53):
+        raise ValueError("Send this as text, in quotation marks.")
+    return value
+
+
 Line = Annotated[str, Field(max_length=300), AfterValidator(_one_line)]
 Label = Annotated[str, Field(max_length=100), AfterValidator(_one_line), BeforeValidator(as_text)]
-Identifier = Annotated[Label, AfterValidator(_addressable)]
+Identifier = Annotated[Label, AfterValidator(_addressable), BeforeValidator(_exact)]
 Number = Annotated[float, Field(strict=True, ge=-1e15, le=1e15, allow_inf_nan=False)]
 Flag = Annotated[bool, Field(strict=True)]
 
@@ -99,6 +108,10 @@ def match(field: str, value: object, labels: Iterable[str], *, what: str) -> str
         for label in allowed:
             if fold(label) == wanted:
                 return label
+    if isinstance(value, float):  # JSON does not keep the zeros of 1.0 or 2.50.
+        for label in allowed:
+            if re.fullmatch(r"-?\d+\.\d+", label) and float(label) == value:
+                return label
     raise Invalid(Fault(field, f"{quoted(value)} is not {what}.", value, allowed))
 
 
@@ -116,6 +129,9 @@ def faults_of(errors: Iterable[Mapping[str, Any]]) -> Iterator[Fault]:
             yield from (fault.under(field) for fault in cause.faults)
         elif error["type"] == "missing":
             yield Fault(field, "This is required.")
+        elif error["type"] == "literal_error":
+            allowed = re.findall(r"'([^']*)'", error["ctx"]["expected"])
+            yield Fault(field, f"{quoted(error['input'])} is not one of the choices.", error["input"], allowed)
         else:
             message = str(cause) if isinstance(cause, ValueError) else f"{error['msg']}."
             yield Fault(field, message, error["input"])

@@ -49,6 +49,7 @@ ROUTES = {
     f"GET {T}/unblinded/export": (STATISTICIAN, 200, "active", None),
     f"GET {T}/unblinded/method": (STATISTICIAN, 200, "active", None),
     f"PUT {T}/unblinded/method": (STATISTICIAN, 200, "draft", LIST),
+    f"GET {T}/unblinded/lists": (STATISTICIAN, 200, "active", None),
     f"POST {T}/unblinded/lists": (STATISTICIAN, 201, "active", b"arm\nA\n"),
     f"DELETE {T}/unblinded/lists": (STATISTICIAN, 204, "draft", None),
 }

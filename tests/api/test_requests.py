@@ -3,6 +3,7 @@ import json
 import pytest
 
 from tests.support.servers import ROOT, fault, problem
+from tests.support.trials import subject
 
 JSON = {"Content-Type": "application/json"}
 
@@ -25,6 +26,15 @@ def test_a_body_that_is_not_a_json_object_is_refused_with_the_cause(trial, conte
     error = fault(trial.edc.post("/subjects", content=content, headers=JSON))
     assert error["field"] == "body"
     assert reason in error["message"]
+
+
+def test_a_missing_value_from_a_data_frame_is_not_a_subject(trial):
+    body = json.dumps(subject(1, subject_id=float("nan")))
+    assert fault(trial.edc.post("/subjects", content=body, headers=JSON))["field"] == "subject_id"
+
+
+def test_a_wrong_choice_is_told_the_choices(trial):
+    assert fault(trial.admin.get("/blinded/subjects?format=xml"))["allowed"] == ["json", "csv"]
 
 
 def test_a_form_is_told_to_be_json(trial):

@@ -1,18 +1,15 @@
 """Two trials that differ only in their arms must look the same to every blinded role."""
 
 import json
-import re
 
 import pytest
 
 from tests.support.servers import ROOT, ok
-from tests.support.trials import BLINDED_ROLES, BLOCKS, LIST, MINIMIZATION, Trial, arms, design, subject
+from tests.support.trials import BLINDED_ROLES, BLOCKS, LIST, MINIMIZATION, OPAQUE, Trial, arms, design, subject
 from trialdraw.proof.chain import digest
 
 PATHS = json.loads((ROOT / "openapi/openapi.json").read_text())["paths"]
 READS = [path.partition("{trial_id}")[2] for path in PATHS if "{trial_id}" in path and "get" in PATHS[path]]
-# Hashes and ids, codes, times, and the trial's own id. Each keeps its length, so sizes must agree too.
-OPAQUE = re.compile(r"\b[0-9a-f]{64}\b|\b[0-9a-f]{16}\b|[A-Z]{3}-\d{4}|\d{4}-\d\d-\d\dT[\d:.]+Z|t-[0-9a-f]{8}")
 
 
 def run_trial(server, method, seed, rows):

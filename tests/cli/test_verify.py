@@ -97,6 +97,18 @@ def test_another_processors_last_digits_are_tolerated(export, verify):
     assert verify(forge(export, weights=lambda weights: weights | {"A": [weights["A"][0] + 100]}))[0] == 0
 
 
+def test_a_closed_trial_without_its_seed_fails(export, verify):
+    assert verify(export.replace(f'"{SEED.hex()}"', "null"))[0] == 1
+
+
+def test_receipts_can_come_in_a_file(export, tmp_path):
+    (tmp_path / "export").write_text(export)
+    kept = "receipt\n" + json.loads(export.splitlines()[5])["event"]["hash"]
+    for text, status in (kept, 0), (f"{kept}\n{'a' * 64}", 1), ("receipt", 2):
+        (tmp_path / "receipts.csv").write_text(text)
+        assert verify_file(tmp_path / "export", [], tmp_path / "receipts.csv") == status
+
+
 def test_a_seed_that_was_not_committed_to_fails(export, verify):
     assert "not the one that was committed to" in verify(export.replace(SEED.hex(), "0" * 64))[1]
 

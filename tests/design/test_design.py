@@ -20,10 +20,17 @@ def test_what_is_not_a_number_in_range_is_refused(age):
 
 @pytest.mark.parametrize(
     ("one", "other"),
-    [("ab-01", " AB-01 "), ("Zürich", "zu\u0308rich"), ("\uff21\uff11", "a1"), ("a\u00a0b", "A B"), ("\u200bx", "x")],
+    [("ab-01", " AB-01 "), ("Zürich", "zu\u0308rich"), ("\uff21\uff11", "a1"), ("a\u00a0b", "A B"), ("\u200bx", "x")]
+    + [("01-001", f"01{dash}001") for dash in "\u2011\u2013\u2212"],
 )
 def test_texts_match_whatever_their_case_spacing_or_unicode_form(one, other):
     assert fold(one) == fold(other)
+
+
+@pytest.mark.parametrize(("sent", "level"), [(1.0, "1.0"), (2.5, "2.50"), (3.0, "3")])
+def test_a_json_number_matches_the_level_that_it_was_written_as(sent, level):
+    doses = parse(Design, design(factors=[{"name": "dose", "levels": ["1.0", "2.50", "3"]}]))
+    assert doses.subject("01", {"dose": sent}).levels["dose"] == level
 
 
 def test_leading_zeros_tell_texts_apart():

@@ -80,6 +80,7 @@ def test_zero_and_na_are_ordinary_levels(server):
         ({"factors": {"sex": "F", "age": 60, "bmi": 1}}, {"field": "factors.bmi", "allowed": ["sex", "age"]}),
         ({"factors": {"sex": "F", "age": "old"}}, {"field": "factors.age", "value": "old"}),
         ({"site": "1"}, {"field": "site", "value": "1", "allowed": ["01", "02"]}),
+        ({"subject_id": 2.1}, {"field": "subject_id", "value": 2.1}),
         ({"subject_id": " "}, {"field": "subject_id"}),
         ({"subject_id": "a\0b"}, {"field": "subject_id"}),
         ({"subject_id": "a/../b"}, {"field": "subject_id"}),

@@ -21,6 +21,10 @@ def test_a_used_up_stratum_is_a_conflict_until_more_rows_come(server):
     ok(trial.upload("arm,site\nA,01\nB,02\nB,01\n"), 201)
     trial.activate().enrol(2)
     assert "no place left" in problem(trial.edc.post("/subjects", subject(3)), 409)["detail"]
+    assert trial.statistician.items("/unblinded/lists") == [
+        {"levels": {"site": "01"}, "rows": 2, "left": 1},
+        {"levels": {"site": "02"}, "rows": 1, "left": 0},
+    ]
     ok(trial.upload("site,arm\n02,A\n01,A\n"), 201)
     trial.enrol(2, first=3)
     assert trial.arms() == "BAAB"
@@ -60,6 +64,7 @@ def test_a_level_with_a_decimal_comma_is_the_same_level(server):
         ("arm\nA\n", {"field": "sex", "line": 1}),
         ("arm,sex,site\nA,F,01\n", {"field": "site"}),
         ("redcap_randomization_group,sex,smoker\nA,F,1\n", {"field": "smoker", "allowed": ["sex"]}),
+        ("block,arm,sex\n1,A,F\n1,,\n1,B,M\n", {"field": "arm", "line": 3}),
         ("arm,sex\n", {"field": "file"}),
     ],
 )
@@ -73,6 +78,28 @@ def test_a_level_with_no_rows_is_reported_before_activation(server):
     trial = listed(server, strata=["sex"])
     assert ok(trial.upload("arm,sex\nA,F\n"), 201)["warnings"] == ["The list has no rows for: sex M."]
     assert "sex M" in problem(trial.admin.post("/activate"), 409)["detail"]
+
+
+def test_rows_that_no_subject_can_take_do_not_count(server):
+    trial = listed(server, arms=[*arms(1, 1), {"code": "C", "open": False}], strata=["sex"], target_size=9)
+    warnings = ok(trial.upload("arm,sex\nA,F\nC,M\n"), 201)["warnings"]
+    assert warnings == ["The list has no rows for: sex M.", "The list has rows for only 1 of 9 subjects."]
+    problem(trial.admin.post("/activate"), 409)
+
+
+def test_a_file_that_is_sent_twice_is_not_taken_twice_unless_it_could_be_chance(server):
+    trial, long, short = listed(server), "arm\n" + "A\nB\n" * 10, "arm\nA\nB\n"
+    assert [ok(trial.upload(content), 201)["warnings"] for content in (long, short)] == [[], []]
+    problem(trial.upload(long.lower()), 409)
+    assert "uploaded before" in ok(trial.upload(short), 201)["warnings"][0]
+    assert trial.statistician.items("/unblinded/lists")[0]["rows"] == 24
+
+
+@pytest.mark.parametrize(("content", "line"), [("arm,code\nA,3\nB,2\nB,1\n", 3), ("arm\nA\n", 2)])
+def test_a_top_ups_codes_must_fit_those_before(server, content, line):
+    trial = listed(server)
+    ok(trial.upload("arm,code\nA,1\nB,2\n"), 201)
+    assert fault(trial.upload(content))["line"] == line
 
 
 def test_a_dry_run_stores_nothing(server):

@@ -1,5 +1,6 @@
 """Made-up trials, driven through the API."""
 
+import re
 import secrets
 
 from tests.support.servers import ok
@@ -14,6 +15,8 @@ LIST = {"name": "list"}
 
 BLINDED_ROLES = ["admin", "manager", "site", "investigator", "edc", "monitor"]
 UNBLINDED_ROLES = ["pharmacist", "statistician", "dmc"]
+# Hashes and ids, codes, times, and the trial's own id.
+OPAQUE = re.compile(r"\b[0-9a-f]{64}\b|\b[0-9a-f]{16}\b|[A-Z]{3}-\d{4}|\d{4}-\d\d-\d\dT[\d:.]+Z|t-[0-9a-f]{8}")
 
 
 def arms(*ratio):

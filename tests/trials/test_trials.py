@@ -70,13 +70,21 @@ def test_parameters_are_write_only_for_blinded_roles(server):
     seen = [
         trial.manager.patch("", {"design": design(method=hidden, target_size=9)}),
         trial.manager.patch("", {"design": design(method=hidden, arms=arms(4, 1))}),
+        trial.manager.patch("", {"design": design(method=BLOCKS)}),
         trial.manager.post("/activate"),
         trial.manager.get(),
         trial.manager.get("/blinded/audit"),
     ]
-    assert [response.status_code for response in seen] == [200, 422, 200, 200, 200]
+    assert [response.status_code for response in seen] == [200, 422, 409, 200, 200, 200]
     assert not any("block_sizes" in response.text or "[31416" in response.text for response in seen)
     assert trial.statistician.read("/unblinded/method")["method"] == secret
+
+
+def test_parameters_that_are_sent_replace_all_of_those_before(server):
+    trial = Trial(server, design=design(method={"name": "minimization", "rule": "ranked", "q": 0.7}))
+    certain = design(method={"name": "minimization", "p": 1, "allow_deterministic": True})
+    assert "p of 1" in ok(trial.manager.patch("", {"design": certain}))["warnings"][0]
+    assert "were kept" in ok(trial.manager.patch("", {"title": "Renamed"}))["warnings"][0]
 
 
 def test_a_design_that_is_easy_to_guess_gets_a_warning(server):
@@ -102,6 +110,8 @@ def test_sites_are_added_and_closed_while_the_trial_runs(trial):
 def test_a_site_can_be_taken_out_of_a_draft(server):
     trial = Trial(server)
     ok(trial.manager.delete("/sites/02"), 204)
+    trial.grant("site", ["01"])
+    assert "Test site" in problem(trial.manager.delete("/sites/01"), 409)["detail"]
     assert [site["code"] for site in trial.manager.read()["sites"]] == ["01"]
 
 

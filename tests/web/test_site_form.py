@@ -1,3 +1,4 @@
+import re
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -6,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.support.pages import at, join, press, sign_in
 from tests.support.servers import ok
-from tests.support.trials import Trial, design, verified
+from tests.support.trials import OPAQUE, Trial, design, verified
 
 
 def enter(page, trial, subject_id="01-001", age="67"):
@@ -60,6 +61,31 @@ def test_back_reload_and_double_click_draw_nothing_more(page, trial):
     press(second_tab, "Randomize this subject")
     expect(second_tab.locator("#code")).to_have_text(code)
     assert trial.verification() == verified(1)
+
+
+def test_the_second_of_two_people_with_one_id_is_told_so(new_page, trial):
+    pages = new_page(), new_page()
+    for page in pages:
+        join(page, trial)
+        enter(page, trial)
+        at(page, "Check before")
+    for page, heading in zip(pages, ["is randomized", "has been randomized already"], strict=True):
+        press(page, "Randomize this subject")
+        at(page, heading)
+
+
+def test_twin_trials_have_the_same_pages(new_page, server):
+    seen, allocated = [], []
+    for seed in "12":
+        trial, page = Trial.start(server, mode="test", seed=seed * 64), new_page()
+        trial.enrol(8)
+        join(page, trial)
+        paths = ["", "/randomize", *(f"/subjects/S{number}" for number in range(1, 9))]
+        html = "".join(page.goto(f"{server.url}/trials/{trial.id}{path}").text() for path in paths)
+        seen.append(re.sub(r"\d+ \w+ \d{4}, \d\d:\d\d \w+", "", OPAQUE.sub("", html)))
+        allocated.append(trial.arms())
+    assert allocated[0] != allocated[1]
+    assert seen[0] == seen[1]
 
 
 def test_answers_can_be_changed_before_the_draw(page, trial):

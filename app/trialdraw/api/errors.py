@@ -49,10 +49,10 @@ DOCUMENTED_PROBLEMS: dict[int | str, dict[str, Any]] = {
 class UnreadableBody:
     """Stands in for a body that is not JSON. It fails validation, whatever the route expects."""
 
-    __slots__ = ("reason",)
+    __slots__ = ("faults",)
 
-    def __init__(self, reason: str) -> None:
-        self.reason = reason
+    def __init__(self, invalid: Invalid) -> None:
+        self.faults = invalid.faults
 
 
 def as_invalid(error: RequestValidationError) -> Invalid:
@@ -61,7 +61,7 @@ def as_invalid(error: RequestValidationError) -> Invalid:
 
 def _request_faults(error: RequestValidationError) -> Iterator[Fault]:
     if isinstance(error.body, UnreadableBody):
-        yield Fault("body", f"This is not valid JSON: {error.body.reason}.")
+        yield from (fault.under("body") for fault in error.body.faults)
     elif isinstance(error.body, bytes):
         yield Fault("body", "Send JSON, with the header Content-Type: application/json.")
     else:

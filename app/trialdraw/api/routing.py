@@ -1,6 +1,5 @@
 """Routers whose requests are bounded, and whose JSON is read strictly."""
 
-import json
 from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine
 from dataclasses import dataclass
 from typing import Annotated, Any, cast
@@ -10,12 +9,12 @@ from fastapi.routing import APIRoute
 
 from trialdraw.api.errors import DOCUMENTED_PROBLEMS, UnreadableBody
 from trialdraw.database.connections import Database
+from trialdraw.files.documents import read_json
 from trialdraw.problems import Fault, Invalid, NotFound, TooLarge
 from trialdraw.vault import Vault
 
 MOST_BODY_BYTES = 2_000_000
 MOST_FILE_BYTES = 20_000_000
-_DEEPEST_JSON = 20
 
 
 @dataclass(frozen=True)
@@ -55,30 +54,9 @@ class _StrictRequest(Request):
     async def json(self) -> Any:
         # Raising here would answer before the caller has been authenticated. Validation comes after.
         try:
-            document = json.loads(await self.body(), object_pairs_hook=_without_repeats)
-            _check_nested(document, _DEEPEST_JSON)
-        except (ValueError, RecursionError) as error:
-            return UnreadableBody(str(error))
-        return document
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    document = {}
-    for name, value in pairs:
-        if name in document:
-            raise ValueError(f"{name[:100]!r} is given twice")
-        document[name] = value
-    return document
-
-
-def _check_nested(value: Any, depth: int) -> None:
-    if depth < 0:
-        raise ValueError(f"it is nested more than {_DEEPEST_JSON} deep")
-    if isinstance(value, str):
-        value.encode()  # Half of a surrogate pair is valid JSON, but is not text.
-    elif isinstance(value, dict | list):
-        for part in [*value, *value.values()] if isinstance(value, dict) else value:
-            _check_nested(part, depth - 1)
+            return read_json(await self.body())
+        except Invalid as invalid:
+            return UnreadableBody(invalid)
 
 
 class _StrictRoute(APIRoute):

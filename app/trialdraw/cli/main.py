@@ -38,11 +38,14 @@ def serve(
 def verify(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="From GET …/unblinded/export.")],
     receipt: Annotated[list[str] | None, typer.Option(help="A receipt that must be in the trail.")] = None,
+    receipts: Annotated[
+        Path | None, typer.Option(exists=True, dir_okay=False, help="A text file of any kind with more of them.")
+    ] = None,
 ) -> None:
     """Replay an export, with no server. Exits with 0 if it holds, 1 if not, and 2 if it cannot be read."""
     from trialdraw.cli.verify import verify_file
 
-    raise typer.Exit(verify_file(file, receipt or []))
+    raise typer.Exit(verify_file(file, receipt or [], receipts))
 
 
 @app.command()

@@ -20,7 +20,8 @@ from trialdraw.settings import read_settings
 
 def run_service(*, host: str, port: int, data_dir: Path, workers: int, demo: bool) -> None:
     for stop in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
-        signal.signal(stop, lambda *_: sys.exit(0))
+        if signal.getsignal(stop) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(stop, lambda *_: sys.exit(0))
     settings = read_settings()
     installed()  # A broken plugin stops the start, rather than an enrolment.
 

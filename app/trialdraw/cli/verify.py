@@ -1,5 +1,6 @@
 """`trialdraw verify`."""
 
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,13 +10,19 @@ from pydantic import BaseModel, ValidationError
 from trialdraw.files.reading import marked_encoding
 from trialdraw.proof.export import FORMAT_VERSION, Header, Record, Verifier
 
+_RECEIPT = re.compile(r"\b[0-9a-fA-F]{64}\b")
+
 
 class _Format(BaseModel):
     version: int
 
 
-def verify_file(path: Path, receipts: list[str]) -> int:
+def verify_file(path: Path, receipts: list[str], receipt_file: Path | None = None) -> int:
     """Print the verdict, and return the exit status."""
+    if receipt_file:
+        if not (found := [receipt for _, line in _lines(receipt_file) for receipt in _RECEIPT.findall(line)]):
+            return _unreadable(f"{receipt_file} has no receipt in it. Each is 64 hex digits.")
+        receipts = [*receipts, *found]
     lines = _lines(path)
     _, first = next(lines, (1, ""))
     try:
@@ -41,6 +48,8 @@ def verify_file(path: Path, receipts: list[str]) -> int:
         return 1
     print(f"OK: {trial}, {result.allocations:,} allocations replayed from {header.events:,} events.")
     print(f"Seed commitment: {header.seed_commitment or 'none yet'}\nLast event: {header.head}")
+    if receipts:
+        print(f"Receipts found in the trail: all {len(set(receipts)):,}.")
     if header.seed is None:
         print("The draws were taken as recorded: the seed is exported only once the trial is closed.")
     else:

@@ -92,19 +92,19 @@ def _outages_as_problems() -> Iterator[None]:
 
 def sql(session: Session, statement: str, values: Mapping[str, Any] | None = None) -> psycopg.Cursor[Any]:
     """Run a statement as it is written. For the path of an enrolment, where the ORM halves the rate."""
-    return _driver(session).cursor(row_factory=namedtuple_row).execute(statement, values)
+    return driver(session).cursor(row_factory=namedtuple_row).execute(statement, values)
 
 
 def one_round_trip(session: Session) -> AbstractContextManager[object]:
     """Send the block's `sql` statements together, without waiting for each to be answered."""
-    return _driver(session).pipeline()
+    return driver(session).pipeline()
 
 
 def setting_of(session: Session, name: str) -> str:
     return str(sql(session, "SELECT current_setting(%(name)s)", {"name": name}).fetchall()[0][0])
 
 
-def _driver(session: Session) -> psycopg.Connection[Any]:
+def driver(session: Session) -> psycopg.Connection[Any]:
     return cast(psycopg.Connection[Any], session.connection().connection.driver_connection)
 
 

@@ -10,9 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from trialdraw.design.analysis import Analysis, Outcome
 from trialdraw.design.factors import SITE, Factor, Subject, Value, read_values
 from trialdraw.problems import Fault, Invalid
-from trialdraw.validation import Document, Flag, Label, Line, match, refuse_repeats
+from trialdraw.validation import Document, Flag, Label, Line, fold, match, refuse_repeats
 
 MOST_SUBJECTS = 10_000_000
+MOST_SITES = 5000
 
 
 class Arm(Document):
@@ -65,6 +66,12 @@ class Design(Document):
         """The open arms' ratio, in its lowest terms."""
         divisor = gcd(*(arm.ratio for arm in self.open_arms))
         return [arm.ratio // divisor for arm in self.open_arms]
+
+    @cached_property
+    def control(self) -> int:
+        """Its place among the open arms: the first, unless the analysis names another."""
+        named = fold(self.analysis.control or "") if self.analysis else ""
+        return next((place for place, arm in enumerate(self.open_arms) if fold(arm.code) == named), 0)
 
     @cached_property
     def groups(self) -> dict[str, list[str]]:

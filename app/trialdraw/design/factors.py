@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Document, Label, Line, Number, as_text, fold, match, quoted, refuse_repeats
@@ -20,6 +20,8 @@ _RESERVED_NAMES = (SITE, "arm", "code", "subject_id", "sequence", "randomized_at
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 
 Value = str | float
+# The design checks each value, since only it can say what is allowed.
+FactorValue = Annotated[Any, WithJsonSchema({"type": ["string", "number"]})]
 
 
 class Factor(Document):

@@ -25,6 +25,8 @@ from trialdraw.vault import Vault
 class Enrolment:
     answer: Randomization
     is_new: bool
+    by: str
+    """The id of the actor whose request was the first."""
 
 
 def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: NewSubject) -> Enrolment:
@@ -36,7 +38,7 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
     with locked_trial(db, trial_id) as trial:
         found = _find(trial, actor, request)
         if found.known:
-            return Enrolment(_first_answer(db, trial, found.known, request), is_new=False)
+            return Enrolment(_first_answer(db, trial, found.known, request), is_new=False, by=found.known["actor"])
         subject, allocator = _admit(db, trial, found, request)
 
         sequence, seed = trial.enrolled + 1, seed_of(vault, trial)
@@ -65,7 +67,8 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
         with one_round_trip(trial.session):
             link = trial.record(event, by=actor)
             storage.store(trial, event, link, entries)
-    return Enrolment(_answer(trial, dict(event, randomized_at=trial.now, receipt=link.hash)), is_new=True)
+    answer = _answer(trial, dict(event, randomized_at=trial.now, receipt=link.hash))
+    return Enrolment(answer, is_new=True, by=actor.id)
 
 
 def rehearse(*, db: Database, actor: Actor, trial_id: str, request: NewSubject) -> Randomization | Subject:

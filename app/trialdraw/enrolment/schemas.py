@@ -1,15 +1,11 @@
 """What the enrolment routes take and give."""
 
-from typing import Annotated, Any
-
-from pydantic import BaseModel, Field, WithJsonSchema
+from pydantic import BaseModel, Field
 
 from trialdraw.api.times import Time
+from trialdraw.design.factors import FactorValue
 from trialdraw.trials.schemas import Mode
 from trialdraw.validation import Document, Identifier, Label
-
-# The design checks each value, since only it can say what is allowed.
-FactorValue = Annotated[Any, WithJsonSchema({"type": ["string", "number"]})]
 
 
 class NewSubject(Document):

@@ -24,7 +24,9 @@ _LOOK_UP = """
             SELECT to_json(known) FROM (
                 SELECT subject_id, site, code, factors, design_version, randomized_at, receipt, (
                     SELECT arm FROM allocations WHERE trial_id = %(trial_id)s AND subject_key = %(subject)s
-                ) AS arm
+                ) AS arm, (
+                    SELECT actor FROM audit_events WHERE trial_id = %(trial_id)s AND position = subjects.position
+                ) AS actor
                 FROM subjects WHERE trial_id = %(trial_id)s AND key = %(subject)s
             ) AS known
         ) AS known,

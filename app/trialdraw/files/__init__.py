@@ -1,1 +1,1 @@
-"""Tables as files: those that people upload, and those that they download."""
+"""Files: those that people hand in, and those that they take away."""

@@ -49,7 +49,8 @@ def read_table(content: bytes, headings: Mapping[str, str], *, required: Collect
     def rows() -> Iterator[Row]:
         for line, record in _records(text, delimiter):
             cells = {name: "".join(record[place : place + 1]).strip() for name, place in columns.items()}
-            if line > header_line and any(map(fold, cells.values())):
+            # A row that holds only a note, in a column with no heading, is no row.
+            if line > header_line and any(fold(a) and fold(b) for a, b in zip(header, record, strict=False)):
                 yield Row(line, cells)
 
     unread = [heading.strip() for heading in header if fold(heading) not in ("", *names)]

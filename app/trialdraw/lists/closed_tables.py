@@ -16,3 +16,12 @@ class ListRow(SQLModel, table=True):
     code: str | None
     code_key: str | None
     rest: str
+
+
+class ListFile(SQLModel, table=True):
+    """Only so that the same rows are known if they come again. No export holds it: it could be guessed from."""
+
+    __tablename__ = "list_files"
+
+    trial_id: str = Field(primary_key=True, foreign_key="trials.id")
+    fingerprint: str = Field(primary_key=True)

@@ -10,7 +10,7 @@ from trialdraw.files.reading import Row, Table, read_table
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Label, faults_of, fold, quoted
 
-MOST_ROWS = 200_000
+MOST_ROWS = 100_000
 _MOST_FAULTS = 50
 _REDCAP = {
     "redcap_randomization_group": "arm",

@@ -1,9 +1,11 @@
 """What a trial's list holds."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
-from sqlmodel import col, func, select
+from sqlmodel import Session, col, func, select
 
 from trialdraw.database.connections import sql
 from trialdraw.design import SITE, Design
@@ -37,27 +39,41 @@ class ListReader:
         return [arm.code for arm in self._design.arms].index(row.arm)
 
 
-def rows_by_stratum(trial: LockedTrial) -> dict[str, int]:
-    counts = select(ListRow.stratum_key, func.count()).where(ListRow.trial_id == trial.id)
-    return dict(trial.session.exec(counts.group_by(col(ListRow.stratum_key))).all())
+def rows_by_stratum(session: Session, trial_id: str, *conditions: Any) -> Counter[str]:
+    counts = select(ListRow.stratum_key, func.count()).where(ListRow.trial_id == trial_id, *conditions)
+    return Counter(dict(session.exec(counts.group_by(col(ListRow.stratum_key))).all()))
+
+
+def usable_rows(session: Session, trial_id: str, design: Design) -> Counter[str]:
+    return rows_by_stratum(session, trial_id, col(ListRow.arm).in_(arm.code for arm in design.open_arms))
 
 
 def has_list(trial: LockedTrial) -> bool:
-    return bool(rows_by_stratum(trial))
+    return bool(rows_by_stratum(trial.session, trial.id))
 
 
-def strata_without_rows(trial: LockedTrial, design: Design, stocked: set[str]) -> Iterator[str]:
-    """In words. A closed site needs no rows."""
-    levels = design.groups | {SITE: [site.code for site in sites_of(trial.session, trial.id) if site.open]}
+def open_sites(trial: LockedTrial) -> list[str]:
+    """A closed site needs no rows."""
+    return [site.code for site in sites_of(trial.session, trial.id) if site.open]
+
+
+def all_strata(design: Design, sites: list[str]) -> Iterator[dict[str, str]]:
+    levels = design.groups | {SITE: sites}
     for stratum in product(*(levels[name] for name in design.strata)):
-        if key_of(stratum) not in stocked:
-            yield " and ".join(f"{name} {level}" for name, level in zip(design.strata, stratum, strict=True))
+        yield dict(zip(design.strata, stratum, strict=True))
+
+
+def strata_without_rows(design: Design, sites: list[str], stock: Counter[str]) -> str:
+    """In words."""
+    empty = (stratum for stratum in all_strata(design, sites) if not stock[key_of(stratum.values())])
+    names = (" and ".join(map(" ".join, stratum.items())) or "any open arm" for stratum in empty)
+    return listed(names, separator="; ")
 
 
 def check_list_covers_strata(trial: LockedTrial, design: Design) -> None:
-    if not (stocked := set(rows_by_stratum(trial))):
+    if not has_list(trial):
         raise Conflict("This trial has no list yet. Ask the statistician to upload one.")
-    if missing := listed(strata_without_rows(trial, design, stocked), separator="; "):
+    if missing := strata_without_rows(design, open_sites(trial), usable_rows(trial.session, trial.id, design)):
         raise Conflict(f"The list has no rows for: {missing}. Ask the statistician to add them.")
 
 

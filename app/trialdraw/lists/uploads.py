@@ -2,25 +2,33 @@
 
 import secrets
 from collections import defaultdict
-from typing import Any
 
 from pydantic import BaseModel
-from sqlmodel import col, delete, insert, select
+from sqlmodel import col, delete, select
 
 from trialdraw.access.actors import Actor
-from trialdraw.database.connections import Database
+from trialdraw.database.connections import Database, driver, sql
 from trialdraw.design import Design
-from trialdraw.lists.closed_tables import ListRow
+from trialdraw.lists.closed_tables import ListFile, ListRow
 from trialdraw.lists.parsing import Entry, read_list
-from trialdraw.lists.stock import rows_by_stratum, strata_without_rows
+from trialdraw.lists.stock import open_sites, rows_by_stratum, strata_without_rows, usable_rows
 from trialdraw.methods.allocator import key_of
 from trialdraw.problems import Conflict, Fault, Invalid, listed
-from trialdraw.proof.events import ListDiscarded, ListPart, ListUploaded
+from trialdraw.proof.chain import digest
+from trialdraw.proof.events import ListDiscarded, ListedRow, ListPart, ListUploaded
 from trialdraw.proof.list_chain import link_rows
 from trialdraw.trials.concealed import method_of, stored_design
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import sites_of
 from trialdraw.validation import fold, quoted
+
+_NO_COINCIDENCE = 20
+"""Two files this long are not the same by chance."""
+_COPY = "COPY list_rows (trial_id, stratum_key, position, arm, code, code_key, rest) FROM STDIN"
+_TAKEN = "SELECT code_key FROM list_rows WHERE trial_id = %(trial_id)s AND code_key = ANY(%(codes)b)"
+
+_Placed = tuple[str, int, ListedRow]
+"""A row, after its stratum's key and its place among that stratum's new rows."""
 
 
 class UploadedList(BaseModel):
@@ -34,32 +42,41 @@ def upload_list(*, db: Database, actor: Actor, trial_id: str, content: bytes, dr
         design, sites = _list_design(trial)
     # A long file takes seconds to read, and enrolment need not wait for that.
     entries, unread = read_list(content, design, sites)
+    file = ListFile(trial_id=trial_id, fingerprint=digest([[*e.stratum, e.arm, e.code] for e in entries]))
+    codes = _codes(entries)
     parts, rows = _link(entries)
+    warnings = [f"These columns were not read: {listed(unread)}. Check that none is a stratum."] if unread else []
 
     with locked_trial(db, trial_id) as trial:
         design_now, sites_now = _list_design(trial)
         if design_now != design or not set(sites) <= set(sites_now):
             raise Conflict("The trial was edited while the file was being read. Upload it again.")
-        _check_codes(trial, entries)
-        stock = rows_by_stratum(trial)
+        if trial.session.get(ListFile, (trial.id, file.fingerprint)):
+            if len(entries) >= _NO_COINCIDENCE or codes:
+                raise Conflict("These very rows are in the list already, so nothing was added.")
+            warnings.append("These very rows were uploaded before. A sequence that repeats can be foreseen.")
+        _check_codes(trial, codes, entries[0])
+        usable = usable_rows(trial.session, trial.id, design)
         if not dry_run:
-            for row in rows:
-                row |= {"trial_id": trial.id, "position": row["position"] + stock.get(row["stratum_key"], 0)}
-            trial.session.connection().execute(insert(ListRow), rows)
+            _append(trial, rows)
+            trial.session.merge(file)
             trial.record(ListUploaded(parts=parts), by=actor)
-        stocked = {*stock, *(key_of(part.stratum) for part in parts)}
-        missing = listed(strata_without_rows(trial, design, stocked), separator="; ")
+        sites = open_sites(trial)
 
-    warnings = [f"The list has no rows for: {missing}."] if missing else []
-    if unread:
-        warnings.append(f"These columns were not read: {listed(unread)}. Check that none is a stratum.")
+    open_arms = {arm.code for arm in design.open_arms}
+    usable.update(key for key, _, row in rows if row.arm in open_arms)
+    if missing := strata_without_rows(design, sites, usable):
+        warnings.append(f"The list has no rows for: {missing}.")
+    if design.target_size and usable.total() < design.target_size:
+        warnings.append(f"The list has rows for only {usable.total():,} of {design.target_size:,} subjects.")
     return UploadedList(rows=len(entries), warnings=warnings)
 
 
 def discard_list(*, db: Database, actor: Actor, trial_id: str) -> None:
     with locked_trial(db, trial_id) as trial:
         trial.must_be("draft", to="have its list discarded")
-        trial.session.exec(delete(ListRow).where(col(ListRow.trial_id) == trial.id))
+        for table in ListRow, ListFile:
+            trial.session.exec(delete(table).where(col(table.trial_id) == trial.id))
         trial.record(ListDiscarded(), by=actor)
 
 
@@ -71,8 +88,8 @@ def _list_design(trial: LockedTrial) -> tuple[Design, list[str]]:
     return method.design, [site.code for site in sites_of(trial.session, trial.id)]
 
 
-def _link(entries: list[Entry]) -> tuple[list[ListPart], list[dict[str, Any]]]:
-    """The commitment to each stratum's new rows, and the rows for the table, numbered from 0."""
+def _link(entries: list[Entry]) -> tuple[list[ListPart], list[_Placed]]:
+    """The commitment to each stratum's new rows, and the rows themselves."""
     by_stratum = defaultdict(list)
     for entry in entries:
         by_stratum[entry.stratum].append((entry.arm, entry.code))
@@ -81,23 +98,43 @@ def _link(entries: list[Entry]) -> tuple[list[ListPart], list[dict[str, Any]]]:
         head, linked = link_rows(pairs, secrets.token_hex(32))
         parts.append(ListPart(stratum=list(stratum), rows=len(pairs), head=head))
         key = key_of(stratum)
-        rows += [
-            dict(row, stratum_key=key, position=position, code_key=row.code and fold(row.code))
-            for position, row in enumerate(linked)
-        ]
+        rows += [(key, position, row) for position, row in enumerate(linked)]
     return parts, rows
 
 
-def _check_codes(trial: LockedTrial, entries: list[Entry]) -> None:
-    """Every row of a trial's list has a code of its own, or none has one."""
-    taken = set(trial.session.exec(select(ListRow.code_key).where(ListRow.trial_id == trial.id).distinct()))
-    coded = None not in taken if taken else entries[0].code is not None
+def _append(trial: LockedTrial, rows: list[_Placed]) -> None:
+    stock = rows_by_stratum(trial.session, trial.id)
+    with driver(trial.session).cursor().copy(_COPY) as table:
+        for key, position, row in rows:
+            table.write_row(
+                (trial.id, key, stock[key] + position, row.arm, row.code, row.code and fold(row.code), row.rest)
+            )
+
+
+def _codes(entries: list[Entry]) -> dict[str, Entry]:
+    """By their folded form. Every row of a trial's list has a code of its own, or none has one."""
+    codes: dict[str, Entry] = {}
     for entry in entries:
-        if (entry.code is not None) != coded:
-            message = f"Earlier rows {'have a code' if coded else 'have none'}. All rows must be alike in that."
-            raise Invalid(Fault("code", message, entry.code, line=entry.line))
-        if entry.code:
-            if fold(entry.code) in taken:
-                message = f"{quoted(entry.code)} is in the list already. A code must be unique in the trial."
-                raise Invalid(Fault("code", message, entry.code, line=entry.line))
-            taken.add(fold(entry.code))
+        if bool(entry.code) != bool(entries[0].code):
+            raise _unlike(entry)
+        if entry.code and codes.setdefault(fold(entry.code), entry) is not entry:
+            raise _taken(entry)
+    return codes
+
+
+def _check_codes(trial: LockedTrial, codes: dict[str, Entry], first: Entry) -> None:
+    earlier = trial.session.exec(select(ListRow).where(ListRow.trial_id == trial.id).limit(1)).first()
+    if earlier and bool(earlier.code) != bool(codes):
+        raise _unlike(first)
+    if earlier and (taken := sql(trial.session, _TAKEN, {"trial_id": trial.id, "codes": list(codes)}).fetchall()):
+        raise _taken(min((codes[row.code_key] for row in taken), key=lambda entry: entry.line))
+
+
+def _unlike(entry: Entry) -> Invalid:
+    message = f"Earlier rows {'have none' if entry.code else 'have a code'}. All rows must be alike in that."
+    return Invalid(Fault("code", message, entry.code, line=entry.line))
+
+
+def _taken(entry: Entry) -> Invalid:
+    message = f"{quoted(entry.code)} is in the list already. A code must be unique in the trial."
+    return Invalid(Fault("code", message, entry.code, line=entry.line))

@@ -1,4 +1,4 @@
-"""Allocation methods. The names here are all that a plugin needs, and the only public Python interface."""
+"""Allocation methods. The names here are public, and are all that a plugin needs."""
 
 from trialdraw.design import Design
 from trialdraw.methods.interface import (

@@ -47,6 +47,14 @@ def key_of(parts: Iterable[str]) -> str:
     return hashlib.sha256("\x1f".join(parts).encode()).hexdigest()[:32]
 
 
+def check_probabilities(probabilities: Floats, shape: tuple[int, int]) -> None:
+    if probabilities.shape != shape:
+        raise ValueError(f"The probabilities have the shape {probabilities.shape}, not {shape}.")
+    totals = probabilities.sum(axis=1)
+    if not (probabilities.min() >= 0 and totals.min() >= 1 - TOLERANCE and totals.max() <= 1 + TOLERANCE):
+        raise ValueError("The probabilities are negative, or do not add up to 1.")
+
+
 @contextmanager
 def _plugin_code() -> Iterator[None]:
     try:
@@ -85,13 +93,9 @@ class Allocator:
         with _plugin_code():
             probabilities = np.asarray(proposal.probabilities, dtype=float)
             notes = {name: float(values[0]) for name, values in proposal.notes.items()}
-        if not (
-            probabilities.shape == (1, self.method.slots)
-            and (probabilities >= 0).all()
-            and abs(probabilities.sum() - 1) <= TOLERANCE
-            and all(abs(note) <= 1e15 for note in notes.values())
-        ):
-            raise MethodFailed
+            check_probabilities(probabilities, (1, self.method.slots))
+            if not all(abs(note) <= 1e15 for note in notes.values()):
+                raise ValueError("A note is not a finite number.")
         weights = to_weights(probabilities[0].tolist())
         return Offer({arm: [weights[slot] for slot in slots] for arm, slots in self._slots.items()}, notes)
 
@@ -104,12 +108,13 @@ class Allocator:
     def apply(self, entries: Entries, subject: Subject, offer: Offer, choice: Choice) -> None:
         keys = self.keys(subject)
         state = self._state(entries, keys)
-        slot = np.array([self._slots[choice.arm][choice.slot]])
+        taken = np.zeros((1, self.method.slots))
+        taken[0, self._slots[choice.arm][choice.slot]] = 1
         notes = {name: np.array([value], dtype=float) for name, value in offer.notes.items()}
         with _plugin_code():
-            self.method.apply(state, Allocated(self._as_replicate(subject), slot, notes))
-        if not all(np.isfinite(entry).all() for entry in state.values()):
-            raise MethodFailed
+            self.method.apply(state, Allocated(self._as_replicate(subject), taken, notes))
+            if not all(np.isfinite(entry).all() for entry in state.values()):
+                raise ValueError("The state is not finite.")
         entries.update({keys[name]: entry[0].tolist() for name, entry in state.items()})
 
     def _state(self, entries: Entries, keys: dict[str, str]) -> dict[str, Floats]:

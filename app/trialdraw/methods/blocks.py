@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from trialdraw.design import SITE, Design
+from trialdraw.methods.chances import by_places
 from trialdraw.methods.interface import (
     Allocated,
     Draws,
@@ -35,6 +36,7 @@ class PermutedBlocks(Method[BlockParameters]):
     name = "permuted_blocks"
     version = 1
     parameter_model = BlockParameters
+    restricted = True
 
     def __init__(self, design: Design, parameters: BlockParameters) -> None:
         super().__init__(design, parameters)
@@ -50,21 +52,21 @@ class PermutedBlocks(Method[BlockParameters]):
 
     def propose(self, state: State, subjects: Subjects, draws: Draws) -> Proposal:
         size = state["size"][:, 0]
-        if (finished := ~state["left"].any(axis=1)).any():
+        if (finished := state["left"].sum(axis=1) == 0).any():
             size = np.where(finished, self.sizes[draws.choose("block", len(self.sizes))], size)
-        left = self._places_left(state, size)
-        return Proposal(left / left.sum(axis=1, keepdims=True), notes={"block_size": size})
+        return Proposal(by_places(self._places_left(state, size), self.ratio), notes={"block_size": size})
 
     def apply(self, state: State, event: Event) -> None:
         if isinstance(event, Allocated):
             size = event.notes["block_size"]
-            state["left"][:] = self._places_left(state, size) - np.eye(self.slots)[event.slot]
+            state["left"][:] = self._places_left(state, size) - event.taken
             state["size"][:, 0] = size
 
     def _places_left(self, state: State, size: Floats) -> Floats:
-        """The places in the open block, or else in a new one of this size."""
-        new = (size / self.smallest)[:, None] * self.ratio
-        return np.where(state["left"].any(axis=1, keepdims=True), state["left"], new)
+        """The places in the open block, or else in a new one of this size. What a block overdrew is carried on."""
+        finished = state["left"].sum(axis=1) == 0
+        places: Floats = state["left"] + np.outer(self.ratio, finished * size / self.smallest).T
+        return places
 
     def warnings(self, *, open_label: bool) -> list[str]:
         if self.sizes.max() == self.smallest:

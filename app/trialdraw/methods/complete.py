@@ -11,7 +11,8 @@ class Complete(Method[Parameters]):
     name = "complete"
     version = 1
     parameter_model = Parameters
+    restricted = True
 
     def propose(self, state: State, subjects: Subjects, draws: Draws) -> Proposal:
         ratio = np.array(self.design.ratio)
-        return Proposal(np.broadcast_to(ratio / ratio.sum(), (subjects.replicates, self.slots)))
+        return Proposal(np.outer(ratio / ratio.sum(), np.ones(subjects.replicates)).T)

@@ -2,6 +2,9 @@
 
 Every array has a leading axis of replicates: independent trials that advance side by side. The service
 passes one. A method chooses among slots: one for each open arm, unless it asks for `equal_slots`.
+
+In a simulation, replicates lie side by side in memory. Arithmetic on whole arrays keeps that order and is fast;
+building an array row by row, or indexing it by replicate, loses it.
 """
 
 from abc import ABC, abstractmethod
@@ -84,12 +87,13 @@ class Event:
 
 @dataclass(frozen=True)
 class Allocated(Event):
-    slot: Integers
+    taken: Floats
+    """(replicates, slots): 1 for the subject's slot, and 0 for the others."""
     notes: Mapping[str, Floats]
 
     def count_in(self, entry: Floats) -> None:
-        """Add one to the allocated slot's place in a tally's entry."""
-        entry[np.arange(len(entry)), self.slot] += 1
+        """Add the subject to an entry that holds a count for each slot."""
+        entry += self.taken
 
 
 P = TypeVar("P", bound=Parameters)
@@ -104,6 +108,8 @@ class Method(ABC, Generic[P]):
     parameter_model: type[P]
     equal_slots: ClassVar[bool] = False
     """Run on slots of equal share (2:1 is three), which keeps an unequal ratio at every step."""
+    restricted: ClassVar[bool] = False
+    """It needs nothing but the earlier arms, so a list can be drawn up from it in advance."""
     reads_list: ClassVar[bool] = False
 
     def __init__(self, design: Design, parameters: P) -> None:

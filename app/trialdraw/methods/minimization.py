@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from trialdraw.design import SITE, Design
+from trialdraw.methods import chances
 from trialdraw.methods.interface import (
     Allocated,
     Draws,
@@ -19,7 +20,6 @@ from trialdraw.methods.interface import (
     Tally,
     Unsuitable,
 )
-from trialdraw.methods.ranks import best_gets, by_rank
 from trialdraw.validation import Label, match, refuse_repeats
 
 Weight = Annotated[float, Field(ge=0, le=1e6)]
@@ -69,8 +69,9 @@ class Minimization(Method[MinimizationParameters]):
         return self.margins
 
     def propose(self, state: State, subjects: Subjects, draws: Draws) -> Proposal:
-        counts = np.stack([state[name] for name in self.margins], axis=1)
-        scores = self.weights @ self._imbalance(counts)
+        scores = np.zeros_like(next(iter(state.values())))
+        for name, weight in zip(self.margins, self.weights, strict=True):
+            scores += weight * self._imbalance(state[name])
         return Proposal(self._probabilities(scores))
 
     def apply(self, state: State, event: Event) -> None:
@@ -79,32 +80,29 @@ class Minimization(Method[MinimizationParameters]):
                 event.count_in(state[name])
 
     def _imbalance(self, counts: Floats) -> Floats:
-        """(replicates, margins, slots): each margin's imbalance if the subject went to each slot."""
-        after = counts[:, :, None, :] + np.eye(self.slots)
-        imbalance: Floats
+        """The margin's imbalance if the subject went to each slot."""
         match self.parameters.imbalance:
+            case "variance" if self.parameters.rule != "proportional":
+                return counts  # The variance is a constant plus 2/K of this, and only the ranks matter.
             case "variance":
-                imbalance = after.var(axis=3)
+                return chances.squares_after(counts) / self.slots
             case "sd":
-                imbalance = after.std(axis=3)
+                return np.sqrt(chances.squares_after(counts) / self.slots)
             case "range":
-                imbalance = np.ptp(after, axis=3)
+                return chances.range_after(counts)
             case "limit":
-                imbalance = (np.ptp(after, axis=3) > self.parameters.limit).astype(float)
+                return (chances.range_after(counts) > self.parameters.limit).astype(float)
             case "sign":
-                imbalance = (counts > counts[:, :, ::-1]).astype(float)
-        return imbalance
+                return (counts > counts[:, ::-1]).astype(float)
 
     def _probabilities(self, scores: Floats) -> Floats:
         k, q, t = self.slots, self.parameters.q, self.parameters.t
         if q is not None:
             rank = np.arange(1.0, k + 1)
-            return by_rank(scores, q - 2 * (k * q - 1) * rank / (k * (k + 1)))
+            return chances.by_rank(scores, q - 2 * (k * q - 1) * rank / (k * (k + 1)))
         if t is not None:
-            total = scores.sum(axis=1, keepdims=True)
-            share: Floats = np.divide(scores, total, out=np.full_like(scores, 1 / k), where=total > 0)
-            return (1 - t * share) / (k - t)
-        return by_rank(scores, best_gets(self.parameters.p, k))
+            return (1 - t * chances.in_proportion(scores)) / (k - t)
+        return chances.best_gets(scores, self.parameters.p)
 
     def _factor_weights(self) -> dict[str, float]:
         refuse_repeats("weights", self.parameters.weights)
@@ -127,18 +125,16 @@ class Minimization(Method[MinimizationParameters]):
                 raise Unsuitable(name, f"The rule {rule} needs {name}, and no other rule takes it.", value)
         if given.q is not None and not 1 / k < given.q < 2 / (k - 1):
             raise Unsuitable("q", f"Must be above 1/{k} and below 2/{k - 1} for this ratio.", given.q)
-        if given.rule == "best" and given.p < 1 / k:
-            raise Unsuitable("p", f"Must be at least 1/{k}, or the worse arms would be favoured.", given.p)
-        if given.rule == "best" and given.p == 1 and not given.allow_deterministic:
-            reason = 'A p of 1 leaves nothing to chance. If you mean that, add "allow_deterministic": true.'
-            raise Unsuitable("p", reason, given.p)
+        if given.rule == "best":
+            chances.check_p(given.p, k, allow_deterministic=given.allow_deterministic)
 
     def warnings(self, *, open_label: bool) -> list[str]:
-        if self.parameters.rule == "best" and self.parameters.p == 1:
-            return ["With a p of 1, whoever knows the earlier allocations can work out the next. Lower it."]
-        if open_label and (f"level:{SITE}" in self.margins or SITE in self.design.strata):
-            return [
-                "In an open trial that is balanced by site, a site that counts its own allocations can guess "
-                "the next better than by chance."
-            ]
-        return []
+        given = self.parameters
+        by_site = f"level:{SITE}" in self.margins or SITE in self.design.strata
+        warnings = {
+            chances.DETERMINISTIC: given.rule == "best" and given.p == 1,
+            chances.BALANCED_BY_SITE: open_label and by_site,
+            "p does nothing here: only the rule best uses it.": given.rule != "best" and given.p != 0.8,
+            "limit does nothing here: only the measure limit uses it.": given.imbalance != "limit" and given.limit != 1,
+        }
+        return [warning for warning, holds in warnings.items() if holds]

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from trialdraw.design import Design
 from trialdraw.methods.interface import Method
-from trialdraw.problems import CannotStart, Invalid, Unavailable
+from trialdraw.problems import CannotStart, Fault, Invalid, Unavailable, faults_under
 from trialdraw.validation import faults_of, match
 
 AnyMethod = Method[Any]
@@ -40,12 +40,18 @@ def build_method(design: Design, version: int | None = None) -> AnyMethod:
     name = design.method.name
     if version is not None and version not in installed().get(name, {}):
         raise Unavailable(f"This trial needs version {version} of the method {name}, which is not installed.")
-    try:
+    with faults_under("design.method"):
         name = match("name", name, installed(), what="an installed method")
         method = newest()[name] if version is None else installed()[name][version]
         return method(design, _parameters(method, design))
-    except Invalid as invalid:
-        raise Invalid(*(fault.under("design.method") for fault in invalid.faults)) from None
+
+
+def build_without_list(design: Design) -> AnyMethod:
+    """For a use outside any trial."""
+    if (method := build_method(design)).reads_list:
+        message = "Only a trial has a list. Name the method that the list was made by."
+        raise Invalid(Fault("design.method.name", message, method.name))
+    return method
 
 
 def _parameters(method: type[AnyMethod], design: Design) -> Any:

@@ -94,6 +94,8 @@ class Verifier:
             )
         if header.status != replay.status:
             self.chain.report(f"The trial is {header.status}, but its trail leaves it {replay.status}.")
+        if replay.status == "closed" and header.seed is None:
+            self.chain.report("The trial is closed, but its seed is missing, so no draw can be checked.")
         if header.mode != replay.mode:
             self.chain.report(f"The trial was not registered in {header.mode} mode.")
         if replay.activation:

@@ -14,13 +14,15 @@ from trialdraw.methods.draws import SEED_BYTES
 from trialdraw.methods.registry import AnyMethod, build_method, spelt_out
 from trialdraw.problems import Conflict, Fault, Invalid
 from trialdraw.proof.events import TrialEdited, TrialRegistered
-from trialdraw.trials.concealed import describe, full_design, seal_seed
+from trialdraw.trials.concealed import describe, full_design, seal_seed, stored_design
 from trialdraw.trials.lock import LockedTrial, lock, locked_trial
 from trialdraw.trials.schemas import DraftChange, MethodInUse, NewTrial
 from trialdraw.trials.sites import site_row
 from trialdraw.trials.tables import DRAFT_VERSION, DesignVersion, Trial
 from trialdraw.validation import fold
 from trialdraw.vault import Vault
+
+_KEPT = "The method's parameters were kept. Only the statistician can see whether they now get a warning."
 
 
 def register_trial(*, db: Database, vault: Vault, actor: Actor, new: NewTrial) -> list[str]:
@@ -46,14 +48,18 @@ def edit_draft(*, db: Database, actor: Actor, trial_id: str, change: DraftChange
     """For a blinded role. Returns the warnings, unless they would tell of parameters that it did not send."""
     with locked_trial(db, trial_id) as trial:
         trial.must_be("draft", to="be edited")
-        current = full_design(trial.session, trial)
-        wanted = change.design or Design.model_validate(current.without_parameters())
-        same_method = fold(wanted.method.name) == fold(current.method.name)
-        kept = current.method.parameters if same_method else {}
-        method = _build_keeping(wanted, kept)
+        stored, current = stored_design(trial.session, trial), full_design(trial.session, trial)
+        wanted = change.design or Design.model_validate(stored.document)
+        keeps = not wanted.method.parameters and fold(wanted.method.name) == fold(current.method.name)
+        if stored.by_statistician and not keeps:
+            raise Conflict(
+                "The statistician has set the method, and only they can change it. Send its name alone, "
+                "without parameters."
+            )
+        method = _build_keeping(wanted, current) if keeps else build_method(wanted)
         trial.change(title=change.title or trial.title, blinding=change.blinding or trial.blinding)
-        warnings = _replace_draft(trial, actor, current, method).warnings
-    return [] if kept.keys() - wanted.method.parameters.keys() else warnings
+        warnings = _replace_draft(trial, actor, current, method, by_statistician=stored.by_statistician).warnings
+    return [_KEPT] if keeps and current.method.parameters else warnings
 
 
 def replace_method(*, db: Database, actor: Actor, trial_id: str, choice: MethodChoice) -> MethodInUse:
@@ -61,23 +67,24 @@ def replace_method(*, db: Database, actor: Actor, trial_id: str, choice: MethodC
     with locked_trial(db, trial_id) as trial:
         trial.must_be("draft", to="have its method replaced")
         current = full_design(trial.session, trial)
-        return _replace_draft(trial, actor, current, build_method(current.model_copy(update={"method": choice})))
+        method = build_method(current.model_copy(update={"method": choice}))
+        return _replace_draft(trial, actor, current, method, by_statistician=True)
 
 
-def _build_keeping(wanted: Design, kept: dict[str, object]) -> AnyMethod:
-    sent = wanted.method.parameters
+def _build_keeping(wanted: Design, current: Design) -> AnyMethod:
     try:
-        return build_method(Design.rejoin(wanted.without_parameters(), kept | sent))
-    except Invalid as invalid:
-        hidden = tuple(f"design.method.{name}." for name in kept.keys() - sent.keys())
-        shown = [fault for fault in invalid.faults if not f"{fault.field}.".startswith(hidden)]
-        message = "The method's present parameters do not suit this change. Send new ones with it."
-        raise Invalid(*shown or [Fault("design.method", message)]) from None
+        return build_method(wanted.model_copy(update={"method": current.method}))
+    except Invalid:
+        message = "The method's present parameters do not suit this change. They must be replaced."
+        raise Invalid(Fault("design.method", message)) from None
 
 
-def _replace_draft(trial: LockedTrial, actor: Actor, current: Design, method: AnyMethod) -> MethodInUse:
+def _replace_draft(
+    trial: LockedTrial, actor: Actor, current: Design, method: AnyMethod, *, by_statistician: bool
+) -> MethodInUse:
     check_list_still_fits(trial, current, method)
     draft = _save_draft(trial, method)
+    draft.by_statistician = by_statistician
     about = {"title": trial.title, "blinding": trial.blinding}
     trial.record(TrialEdited(**about, design=draft.document, parameters=draft.parameters), by=actor)
     return describe(method, trial.blinding)

@@ -7,11 +7,9 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from trialdraw.design import Design
-from trialdraw.design.document import MethodChoice
+from trialdraw.design.document import MOST_SITES, MethodChoice
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Document, Flag, Identifier, Line, refuse_repeats
-
-MOST_SITES = 5000
 
 Blinding = Literal["double", "open"]
 Mode = Literal["live", "test"]
@@ -65,7 +63,7 @@ class NewTrial(Document):
 
 
 class DraftChange(Document):
-    """What is left out stays as it is. So do the parameters of a method that keeps its name."""
+    """What is left out stays as it is. So do the parameters of a method that is sent with its name alone."""
 
     title: Line | None = None
     blinding: Blinding | None = None
@@ -110,7 +108,7 @@ class TrialView(TrialSummary):
 
 
 class SavedTrial(TrialView):
-    warnings: list[str] = Field(description="Given only to a caller who sent all of the method's parameters.")
+    warnings: list[str]
 
 
 class MethodInUse(BaseModel):

@@ -1,17 +1,19 @@
 """Adding, changing and closing sites."""
 
-from sqlmodel import select
+from sqlmodel import col, select
 
 from trialdraw.access.actors import Actor
+from trialdraw.access.tables import Grant
 from trialdraw.database.connections import Database
 from trialdraw.design import SITE
+from trialdraw.design.document import MOST_SITES
 from trialdraw.lists.stock import has_list
-from trialdraw.problems import Conflict, NotFound
+from trialdraw.problems import Conflict, NotFound, listed
 from trialdraw.proof.events import SiteAdded, SiteChanged, SiteRemoved, SiteSaved
 from trialdraw.trials.concealed import full_design
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import sites_of
-from trialdraw.trials.schemas import MOST_SITES, NewSite, SiteChange, SiteView
+from trialdraw.trials.schemas import NewSite, SiteChange, SiteView
 from trialdraw.trials.tables import Site
 from trialdraw.validation import fold, quoted
 
@@ -39,6 +41,9 @@ def remove_site(*, db: Database, actor: Actor, trial_id: str, code: str) -> None
         site = _find(trial, code)
         if SITE in full_design(trial.session, trial).strata and has_list(trial):
             raise Conflict("This trial's list is by site. Ask the statistician to discard it first.")
+        held = select(Grant).where(Grant.trial_id == trial.id, col(Grant.revoked_at).is_(None))
+        if holders := listed(grant.name for grant in trial.session.exec(held) if site.code in (grant.sites or ())):
+            raise Conflict(f"Revoke the roles at this site first, or a new site would inherit them: {holders}.")
         trial.session.delete(site)
         trial.record(SiteRemoved(site=site.code), by=actor)
 

@@ -38,6 +38,8 @@ class DesignVersion(SQLModel, table=True):
     parameters: dict[str, Any] = json_column()
     """The method's, kept apart because blinded roles may not read them."""
     method_version: int
+    by_statistician: bool = False
+    """If so, no blinded role may put parameters that it knows in their place."""
 
 
 class Site(SQLModel, table=True):

@@ -7,7 +7,7 @@ from fastapi import Depends, Query, Response
 from trialdraw.access.actors import Actor
 from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
-from trialdraw.api.listing import ListQuery, Sheet, download, list_of, listing
+from trialdraw.api.listing import ListQuery, Sheet, download, list_of, listing, short_listing
 from trialdraw.api.routing import FILE_BODY, Db, Keys, api_router, uploaded_file
 from trialdraw.audit.schemas import VerificationQuery
 from trialdraw.design.document import MethodChoice
@@ -17,8 +17,9 @@ from trialdraw.trials import drafts
 from trialdraw.trials.concealed import describe, method_of
 from trialdraw.trials.schemas import MethodInUse
 from trialdraw.unblinded import allocations, export
+from trialdraw.unblinded.list_stock import list_stock
 from trialdraw.unblinded.reading import unblind
-from trialdraw.unblinded.schemas import Balance, SubjectArm, UnblindedSubject, UploadOptions
+from trialdraw.unblinded.schemas import Balance, StratumStock, SubjectArm, UnblindedSubject, UploadOptions
 
 router = api_router("/trials/{trial_id}/unblinded", "Unblinded views")
 Analyst = Annotated[Actor, requires(Permission.ALLOCATIONS_READ)]
@@ -74,6 +75,13 @@ def get_method(db: Db, actor: Designer, trial_id: str) -> MethodInUse:
 def replace_method(db: Db, actor: Designer, trial_id: str, body: MethodChoice) -> MethodInUse:
     """Replace a draft's method and all of its parameters."""
     return drafts.replace_method(db=db, actor=actor, trial_id=trial_id, choice=body)
+
+
+@router.get("/lists", **list_of(StratumStock))
+def list_rows_left(db: Db, actor: Designer, trial_id: str, options: ListQuery) -> Any:
+    """How many of the list's rows each stratum has, and has left."""
+    stock = list_stock(unblind(db=db, actor=actor, trial_id=trial_id, view="lists"))
+    return short_listing(options, stock, StratumStock, f"{trial_id}-list-stock")
 
 
 @router.post("/lists", status_code=201, openapi_extra=FILE_BODY, responses={200: {"model": uploads.UploadedList}})

@@ -38,5 +38,11 @@ class Balance(BaseModel):
     strata: list[StratumBalance] = Field(description="Each of the design's strata that has a subject.")
 
 
+class StratumStock(BaseModel):
+    levels: dict[str, str]
+    rows: int
+    left: int
+
+
 class UploadOptions(Document):
     dry_run: bool = Field(False, description="Check the file, and store nothing.")

@@ -83,6 +83,8 @@ def confirm_page(db: Db, vault: Keys, visit: Visiting, actor: Enroller, trial_id
 def submit_confirmation(db: Db, vault: Keys, actor: Enroller, trial_id: str, entry: str = "") -> Response:
     request = _unseal(vault, actor, trial_id, entry)
     enrolment = enrol(db=db, vault=vault, actor=actor, trial_id=trial_id, request=request)
+    if enrolment.by != actor.id:  # Not a double click, so perhaps another patient: that page says so.
+        return go_to(f"/trials/{trial_id}/confirm", entry=entry)
     return go_to(subject_path(trial_id, enrolment.answer.subject_id))
 
 

@@ -1,0 +1,93 @@
+"""The subjects of many trials. Arrays here are (subjects, replicates), so that one step's lie side by side."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trialdraw.design import SITE
+from trialdraw.methods.interface import Floats, Subjects
+
+Indexes = NDArray[np.signedinteger[Any]]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Subjects, grouped by their combination of some factors' levels."""
+
+    index: Indexes
+    count: int
+
+
+@dataclass(frozen=True)
+class Cohort:
+    sizes: Mapping[str, int]
+    """How many levels each factor has, the site among them."""
+    levels: Mapping[str, Indexes]
+    numbers: Mapping[str, Floats]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        subjects, replicates = self.levels[SITE].shape
+        return subjects, replicates
+
+    def at(self, step: int) -> Subjects:
+        levels = {name: values[step].astype(np.int64) for name, values in self.levels.items() if name != SITE}
+        return Subjects(self.shape[1], levels, {name: values[step] for name, values in self.numbers.items()})
+
+    def cells(self, names: Iterable[str]) -> Cells:
+        """Never more cells than subjects: beyond that, each replicate numbers only those that it has."""
+        splitting = [name for name in dict.fromkeys(names) if self.sizes[name] > 1]
+        if not splitting:
+            return Cells(np.broadcast_to(np.int16(0), self.shape), 1)
+        index, count = self.levels[splitting[0]], self.sizes[splitting[0]]
+        for name in splitting[1:]:
+            if count * self.sizes[name] >= 2**31:
+                index, count = _renumber(index), self.shape[0]
+            count *= self.sizes[name]
+            index = np.multiply(index, self.sizes[name], dtype=np.int16 if count < 2**15 else np.int32)
+            index += self.levels[name]
+        return Cells(index, count) if count <= self.shape[0] else Cells(_renumber(index), self.shape[0])
+
+    def one_of_each(self) -> "Cohort":
+        """A subject for each of `cells(sizes)`, in their order."""
+        shape = prod(self.sizes.values()), self.shape[1]
+        levels, period = {}, shape[0]
+        for name, size in self.sizes.items():
+            period //= size
+            levels[name] = np.broadcast_to((np.arange(shape[0]) // period % size)[:, None], shape)
+        return Cohort(self.sizes, levels, {})
+
+
+def _renumber(index: Indexes) -> Indexes:
+    order = index.argsort(axis=0)
+    ordered = np.take_along_axis(index, order, axis=0)
+    numbers = np.empty(index.shape, np.int32)
+    np.put_along_axis(numbers, order, (np.diff(ordered, axis=0, prepend=ordered[:1]) > 0).cumsum(axis=0), axis=0)
+    return numbers
+
+
+class Table:
+    """`width` numbers for each cell of each replicate."""
+
+    def __init__(self, cells: Cells, width: int) -> None:
+        replicates = cells.index.shape[1]
+        self._cells = cells
+        self._values = np.zeros((width, replicates * cells.count))
+        self._starts = np.arange(replicates) * cells.count
+
+    def read(self, step: int) -> Floats:
+        """(replicates, width): the entries that this step's subjects touch. Change them, then `write`."""
+        if self._cells.count == 1:
+            return self._values.T
+        self._places = self._starts + self._cells.index[step]
+        self._entries: Floats = self._values.take(self._places, axis=1, mode="clip")
+        return self._entries.T
+
+    def write(self) -> None:
+        if self._cells.count > 1:
+            for values, entries in zip(self._values, self._entries, strict=True):
+                values[self._places] = entries

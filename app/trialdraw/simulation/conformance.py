@@ -1,0 +1,109 @@
+"""What the service and the simulator take for granted about a method, as a check that a plugin's author can run."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from trialdraw.design import SITE, Design, Subject
+from trialdraw.methods.allocator import Allocator, MethodFailed
+from trialdraw.methods.draws import SubjectDraws, draw
+from trialdraw.methods.interface import Event
+from trialdraw.methods.registry import build_method, build_without_list, spelt_out
+from trialdraw.simulation.cohort import Cohort
+from trialdraw.simulation.engine import Chance, allocate, random_chance
+from trialdraw.simulation.inputs import DesignSource, read_design
+from trialdraw.simulation.population import Population
+
+_SUBJECTS = 60
+
+
+class _Broken(Exception):
+    pass
+
+
+def check_method(design: DesignSource) -> list[str]:
+    """Try the design's method. Returns what is wrong with it: nothing, if it conforms."""
+    design = read_design(design)
+    build_without_list(design)
+    problems = []
+    for promise, check in CHECKS.items():
+        try:
+            check(design)
+        except _Broken as broken:
+            problems.append(f"{promise}: {broken}")
+        except Exception as error:
+            problems.append(f"{promise}: {error.__cause__ if isinstance(error, MethodFailed) else error!r}")
+    return problems
+
+
+def _describes_itself(design: Design) -> None:
+    method = build_method(design)
+    if not (method.__doc__ or "").strip():
+        raise _Broken("Give the class a docstring. Its first line is the method's summary.")
+    json.dumps(method.parameter_model.model_json_schema())
+    if build_method(spelt_out(method)).parameters != method.parameters:
+        raise _Broken("Its parameters change when they are stored as JSON and read again.")
+
+
+def _runs_the_same_live(design: Design) -> None:
+    """Live, each subject meets a new instance, as on another replica, with nothing but the stored tallies."""
+    seeds = [bytes([number]) * 32 for number in range(5)]
+    cohort = _cohort(design, len(seeds))
+    simulated = allocate(build_method(design), cohort, partial(chance_from_seeds, seeds)).arms
+    for replicate, seed in enumerate(seeds):
+        entries: dict[str, list[float]] = {}
+        for step in range(_SUBJECTS):
+            allocator, subject = Allocator(build_method(design)), _subject(design, cohort, step, replicate)
+            draws = SubjectDraws(partial(draw, seed, sequence=step + 1), lambda row: -1)
+            offer = allocator.offer(entries, subject, draws)
+            if offer != allocator.offer(entries, subject, draws):
+                raise _Broken("Asked twice, it gave two answers. Take all chance from `draws`.")
+            choice = allocator.choose(offer, draws)
+            if choice.arm != design.open_arms[simulated[step, replicate]].code:
+                raise _Broken(f"Subject {step + 1} differs. Keep all state in tallies, and replicates apart.")
+            allocator.apply(entries, subject, offer, choice)
+
+
+def _ignores_unknown_events(design: Design) -> None:
+    method = build_method(design)
+    state = {name: np.ones((2, tally.width)) for name, tally in method.tallies().items()}
+    method.apply(state, Event(_cohort(design, 2).at(0)))
+    if any((entry != 1).any() for entry in state.values()):
+        raise _Broken("`apply` changed the state. Act only on events of the kinds that you know.")
+
+
+def _holds_the_ratio(design: Design) -> None:
+    method, replicates = build_method(design), 4000
+    if not method.equal_slots:
+        return
+    arms = allocate(method, _cohort(design, replicates), random_chance(np.random.default_rng(1), replicates)).arms
+    for index, arm in enumerate(design.open_arms):
+        share = design.ratio[index] / sum(design.ratio)
+        errors = abs((arms == index).mean(axis=1) - share) / np.sqrt(share * (1 - share) / replicates)
+        if errors.max() > 5:
+            raise _Broken(f"Subject {errors.argmax() + 1} does not go to {arm.code} in its ratio. Treat slots alike.")
+
+
+CHECKS: dict[str, Callable[[Design], None]] = {
+    "It describes itself": _describes_itself,
+    "It allocates alike live and in a simulation": _runs_the_same_live,
+    "It ignores events that it does not know": _ignores_unknown_events,
+    "If it runs on equal slots, it holds the ratio at every step": _holds_the_ratio,
+}
+
+
+def chance_from_seeds(seeds: list[bytes], step: int) -> Chance:
+    """The draws that live trials with these seeds would make."""
+    return Chance(lambda label: np.array([(draw(seed, label, step + 1) >> 11) / 2**53 for seed in seeds]))
+
+
+def _cohort(design: Design, replicates: int) -> Cohort:
+    return Population.of(design, {SITE: [0.6, 0.4]}).draw(design, (_SUBJECTS, replicates), np.random.default_rng(0))
+
+
+def _subject(design: Design, cohort: Cohort, step: int, replicate: int) -> Subject:
+    values = {name: levels[cohort.levels[name][step, replicate]] for name, levels in design.groups.items()}
+    numbers = {name: float(column[step, replicate]) for name, column in cohort.numbers.items()}
+    return Subject({**values, **numbers}, values | {SITE: str(cohort.levels[SITE][step, replicate])})

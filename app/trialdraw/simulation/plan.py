@@ -1,0 +1,154 @@
+"""A simulation, checked and cut into batches that can run anywhere, in any order."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+from trialdraw.design import SITE, Design
+from trialdraw.design.document import MOST_SITES
+from trialdraw.methods.registry import AnyMethod, build_method, build_without_list, spelt_out
+from trialdraw.problems import Fault, Invalid, faults_under
+from trialdraw.simulation import guessing
+from trialdraw.simulation.balance import measure_balance
+from trialdraw.simulation.cohort import Cohort
+from trialdraw.simulation.engine import Allocations, allocate, batch_size, random_chance
+from trialdraw.simulation.inputs import DesignSource, RowSource, read_design, read_subjects
+from trialdraw.simulation.population import Population, Sample
+from trialdraw.simulation.results import Result, Totals
+from trialdraw.validation import Document, Flag, Label, Line, Number, parse
+
+_MOST_ALLOCATIONS = 10**10
+_MOST_STEPS = 10**8
+
+Progress = Callable[[float], object]
+Shares = Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=1, max_length=MOST_SITES)]
+Shift = Annotated[Number, Field(ge=-100, le=100)]
+
+
+class Scenario(Document):
+    design: Design
+    subjects: Annotated[int, Field(strict=True, ge=1, le=100_000)]
+    replicates: Annotated[int, Field(strict=True, ge=1, le=10_000_000)]
+    seed: Label = Field("1", description="A number, or any text.", json_schema_extra={"type": ["integer", "string"]})
+    population: dict[Label, Shares] = Field(
+        {}, description="By factor, each level's probability. Even if left out. `site` gives several sites."
+    )
+    columns: dict[Label, Line] = Field({}, description="The sample's headings, where they are not the factors' names.")
+    in_order: Flag = Field(False, description="Take the sample's rows from the top, rather than with replacement.")
+    selection_bias: Shift = Field(0.25, description="How much a guessing site can shift an outcome, in SDs.")
+    time_trend: Shift = Field(1, description="How far the mean outcome drifts over the trial, in SDs.")
+
+
+class Plan(BaseModel):
+    scenario: Scenario
+    method_version: int
+    source: Population | Sample
+    batch_size: int
+
+    @classmethod
+    def of(cls, scenario: Scenario, sample: RowSource | Sample | None = None) -> Self:
+        method = build_without_list(scenario.design)
+        source = _source(scenario, sample)
+        size = batch_size(method, source.sizes, scenario.subjects)
+        most = min(_MOST_ALLOCATIONS, _MOST_STEPS * size) // scenario.subjects
+        if scenario.replicates > most:
+            message = f"That would take hours. With this design and this many subjects the limit is {most:,}."
+            raise Invalid(Fault("replicates", message, scenario.replicates))
+        scenario = scenario.model_copy(update={"design": spelt_out(method)})
+        return cls(scenario=scenario, method_version=method.version, source=source, batch_size=size)
+
+    @cached_property
+    def method(self) -> AnyMethod:
+        return build_method(self.scenario.design, self.method_version)
+
+    @property
+    def batches(self) -> int:
+        return -(-self.scenario.replicates // self.batch_size)
+
+    def each_batch(self, progress: Progress | None) -> Iterator[int]:
+        for batch in range(self.batches):
+            yield batch
+            if progress:
+                progress((batch + 1) / self.batches)
+
+    def allocate(self, batch: int) -> tuple[Cohort, Allocations, np.random.Generator]:
+        """Also gives the batch's generator, for whatever is drawn next."""
+        scenario = self.scenario
+        rng = np.random.default_rng([int.from_bytes(hashlib.sha256(scenario.seed.encode()).digest()), batch])
+        replicates = (scenario.replicates + batch) // self.batches
+        cohort = self.source.draw(scenario.design, (scenario.subjects, replicates), rng)
+        return cohort, allocate(self.method, cohort, random_chance(rng, replicates)), rng
+
+    def run(self, batch: int) -> Totals:
+        scenario, design = self.scenario, self.scenario.design
+        cohort, allocations, rng = self.allocate(batch)
+        taken = allocations.arms == np.arange(len(design.ratio), dtype=np.int8)[:, None, None]
+        figures: dict[str, NDArray[Any]] = dict(measure_balance(design, cohort, taken))
+        figures["forced"] = guessing.how_many(allocations.forced) / scenario.subjects
+
+        whole = at_site = guessing.watch(design, cohort.cells([]), taken)
+        figures["correct_guesses"] = figures["correct_guesses_at_site"] = guessing.correct_guesses(whole.behind, taken)
+        if cohort.sizes[SITE] > 1:
+            at_site = guessing.watch(design, cohort.cells([SITE]), taken)
+            figures["correct_guesses_at_site"] = guessing.correct_guesses(at_site.behind, taken)
+        shifts = scenario.model_dump(include={"selection_bias", "time_trend"})
+        figures.update(guessing.false_positives(design, at_site.behind, taken, rng, **shifts))
+        return Totals.of(figures.items(), whole.balanced)
+
+    def run_all(self, progress: Progress | None = None) -> Result:
+        batches = map(self.run, self.each_batch(progress))
+        return sum(batches, next(batches)).result()
+
+
+def _source(scenario: Scenario, sample: RowSource | Sample | None) -> Population | Sample:
+    if sample is None:
+        for name in "columns", "in_order":
+            if getattr(scenario, name):
+                raise Invalid(Fault(name, "This needs a sample."))
+        return Population.of(scenario.design, scenario.population)
+    if scenario.population:
+        raise Invalid(Fault("population", "Give this or a sample, not both."))
+    if not isinstance(sample, Sample):
+        with faults_under("sample"):
+            subjects, _ = read_subjects(scenario.design, sample, scenario.columns)
+        sample = Sample.of(scenario.design, subjects, in_order=scenario.in_order)
+    if sample.in_order and scenario.subjects > len(sample):
+        raise Invalid(Fault("subjects", f"In order, the sample has only {len(sample):,}.", scenario.subjects))
+    return sample
+
+
+def simulate(
+    design: DesignSource,
+    *,
+    subjects: int | None = None,
+    replicates: int = 10_000,
+    seed: int | str = 1,
+    population: Mapping[str, Sequence[float]] | None = None,
+    sample: RowSource | None = None,
+    columns: Mapping[str, str] | None = None,
+    in_order: bool = False,
+    selection_bias: float = 0.25,
+    time_trend: float = 1,
+    progress: Progress | None = None,
+) -> Result:
+    """Run the design `replicates` times. docs/simulation.md describes the arguments and the result."""
+    design = read_design(design)
+    if subjects is None and (subjects := design.target_size) is None:
+        raise Invalid(Fault("subjects", "Say how many, since the design has no target_size."))
+    fields = {
+        "design": design,
+        "subjects": subjects,
+        "replicates": replicates,
+        "seed": seed,
+        "population": population or {},
+        "columns": columns or {},
+        "in_order": in_order,
+        "selection_bias": selection_bias,
+        "time_trend": time_trend,
+    }
+    return Plan.of(parse(Scenario, fields), sample).run_all(progress)

@@ -1,0 +1,89 @@
+"""The re-randomization test: run the trial's own method again on its own subjects, whose outcomes stay as they were."""
+
+from collections.abc import Mapping
+from math import nan, sqrt
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from trialdraw.design import Design, Factor
+from trialdraw.methods.interface import Floats
+from trialdraw.problems import Fault, Invalid, faults_under
+from trialdraw.simulation.engine import Arms
+from trialdraw.simulation.inputs import DesignSource, RowSource, read_design, read_subjects
+from trialdraw.simulation.plan import Plan, Progress, Scenario
+from trialdraw.simulation.population import Sample
+from trialdraw.validation import fold, match, parse
+
+_OUTCOME = Factor(name="outcome", type="number")
+
+
+class Comparison(BaseModel):
+    arm: str
+    control: str
+    estimate: float = Field(description="The arm's mean outcome, less the control's.")
+    p: float = Field(description="One-sided, for the arm being better.")
+    p_two_sided: float
+    se: float = Field(description="The Monte Carlo error of `p`.")
+    replicates: int = Field(description="Those in which both arms had an outcome.")
+
+
+def rerandomize(
+    design: DesignSource,
+    data: RowSource,
+    *,
+    replicates: int = 10_000,
+    seed: int | str = 1,
+    columns: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+) -> list[Comparison]:
+    """Test that no arm changes any subject's outcome. `data` has factors, arm and outcome, in order of enrolment."""
+    design = read_design(design)
+    codes = [arm.code for arm in design.open_arms]
+    readers = {"arm": lambda cell: codes.index(match("arm", cell, codes, what="an open arm")), "outcome": _outcome}
+    with faults_under("data"):
+        subjects, values = read_subjects(design, data, columns or {}, readers)
+    outcomes = np.array(values["outcome"], dtype=float)
+    observed = _differences(design, np.array(values["arm"], np.int8)[:, None], outcomes)
+    if lacking := [code for code, difference in zip(codes, observed[:, 0], strict=True) if np.isnan(difference)]:
+        arm = codes[design.control] if codes[design.control] in lacking else lacking[0]
+        raise Invalid(Fault("data.outcome", f"Nobody on arm {arm} has one, so there is nothing to compare."))
+
+    scenario = parse(Scenario, {"design": design, "subjects": len(subjects), "replicates": replicates, "seed": seed})
+    plan = Plan.of(scenario, Sample.of(design, subjects, in_order=True))
+    sign = -1 if design.outcomes and design.outcomes[0].better == "lower" else 1
+    tie = 1e-9 * np.nanstd(outcomes)
+    # The trial that really happened counts as one of the replicates, which keeps the test exact.
+    counts = np.ones((3, len(codes)), np.int64)
+    for batch in plan.each_batch(progress):
+        again = _differences(design, plan.allocate(batch)[1].arms, outcomes)
+        counts += np.sum(
+            [sign * (again - observed) >= -tie, abs(again) >= abs(observed) - tie, ~np.isnan(again)], axis=2
+        )
+    return [
+        Comparison(
+            arm=code,
+            control=codes[design.control],
+            estimate=observed[arm, 0],
+            p=better / usable,
+            p_two_sided=further / usable,
+            se=sqrt(better / usable * (1 - better / usable) / usable),
+            replicates=usable - 1,
+        )
+        for arm, (code, (better, further, usable)) in enumerate(zip(codes, counts.T.tolist(), strict=True))
+        if arm != design.control
+    ]
+
+
+def _outcome(cell: str) -> float:
+    return nan if fold(cell) in ("", "na", "nan") else float(_OUTCOME.read(cell))
+
+
+def _differences(design: Design, arms: Arms, outcomes: Floats) -> Floats:
+    """(arms, replicates): each arm's mean less the control's, or NaN if either has no outcome."""
+    known = ~np.isnan(outcomes)
+    arms, values = arms[known], outcomes[known] - outcomes[known][:1]
+    with np.errstate(invalid="ignore"):
+        means = np.array([values @ (arms == arm) / (arms == arm).sum(axis=0) for arm in range(len(design.ratio))])
+    differences: Floats = means - means[design.control]
+    return differences

@@ -1,0 +1,77 @@
+"""Figures over replicates."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from math import sqrt
+from typing import Any, Self
+
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+
+class Figure(BaseModel):
+    mean: float
+    sd: float = Field(description="Between replicates.")
+    se: float = Field(description="The mean's Monte Carlo error.")
+
+
+class Imbalance(BaseModel):
+    """The range of the final counts, each divided by its arm's ratio."""
+
+    overall: Figure
+    marginal: Figure = Field(description="Averaged over every level.")
+    stratum: Figure = Field(description="Averaged over every combination of levels, empty ones too.")
+
+
+class TypeIError(BaseModel):
+    """How often an unadjusted two-sided test finds a difference between arms that have none."""
+
+    unbiased: Figure
+    selection_bias: Figure
+    time_trend: Figure
+
+
+class Result(BaseModel):
+    replicates: int
+    imbalance: Imbalance
+    share: dict[str, Figure] = Field(description="Of subjects, by open arm.")
+    loss: Figure | None = Field(None, description="Atkinson's. Null if the factors have over 60 terms.")
+    forced: Figure = Field(description="The share of subjects for whom only one arm was possible.")
+    correct_guesses: Figure = Field(description="The share guessed by always naming the arm furthest behind.")
+    correct_guesses_at_site: Figure = Field(description="The same, by someone who sees only their own site.")
+    type_i_error: TypeIError
+    balanced: list[float] = Field(description="For each n from 1, the share whose arms differ by at most one.")
+
+
+class Totals(BaseModel):
+    """Sums over batches. They are exact, so the order in which batches finish changes no digit of the result."""
+
+    replicates: int
+    sums: dict[str, tuple[Fraction, Fraction]]
+    """For each figure, of its values and of their squares."""
+    balanced: list[int]
+
+    @classmethod
+    def of(cls, figures: Iterable[tuple[str, NDArray[Any]]], balanced: NDArray[Any]) -> Self:
+        sums = {}
+        for name, values in figures:
+            mean, variance = Fraction(float(values.mean())), Fraction(float(values.var()))
+            sums[name] = len(values) * mean, len(values) * (variance + mean**2)
+        return cls(replicates=len(values), sums=sums, balanced=balanced.tolist())
+
+    def __add__(self, other: "Totals") -> "Totals":
+        return Totals(
+            replicates=self.replicates + other.replicates,
+            sums={name: (a + other.sums[name][0], b + other.sums[name][1]) for name, (a, b) in self.sums.items()},
+            balanced=[ours + theirs for ours, theirs in zip(self.balanced, other.balanced, strict=True)],
+        )
+
+    def result(self) -> Result:
+        n = self.replicates
+        fields: dict[str, Any] = {"replicates": n, "balanced": [count / n for count in self.balanced]}
+        for name, (total, squares) in self.sums.items():
+            sd = sqrt((squares - total**2 / n) / max(n - 1, 1))
+            group, _, member = name.partition(".")
+            figures = fields.setdefault(group, {}) if member else fields
+            figures[member or name] = Figure(mean=float(total / n), sd=sd, se=sd / sqrt(n))
+        return Result(**fields)
