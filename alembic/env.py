@@ -7,10 +7,11 @@ from sqlalchemy import Connection
 from sqlmodel import SQLModel
 
 from trialdraw.database.connections import Database
+from trialdraw.database.tables import is_declared_here
 
 
 def migrate(connection: Connection) -> None:
-    context.configure(connection=connection, target_metadata=SQLModel.metadata)
+    context.configure(connection=connection, target_metadata=SQLModel.metadata, include_name=is_declared_here)
     with context.begin_transaction():
         context.run_migrations()
 

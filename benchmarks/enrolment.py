@@ -17,7 +17,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import count
 from pathlib import Path
 
@@ -56,6 +56,16 @@ def start_trial(admin: httpx.Client) -> dict[str, str]:
         role: admin.post("/trials/bench/tokens", json={"name": role, "role": role}).json()["token"]
         for role in ("edc", "statistician")
     }
+
+
+@contextmanager
+def simulating(admin: httpx.Client) -> Iterator[None]:
+    started = admin.post("/simulations", json={"design": DESIGN, "subjects": 500, "replicates": 10**7})
+    path = f"/simulations/{started.json()['id']}"
+    while not admin.get(path).json()["progress"]:
+        time.sleep(0.1)
+    yield
+    admin.delete(path).raise_for_status()
 
 
 async def client(url: httpx.URL, token: str, subjects: int) -> list[float]:
@@ -103,12 +113,13 @@ def main() -> None:
     ):
         tokens = start_trial(admin)
         uvloop.run(load(admin.base_url, tokens["edc"], 16, 320))
-        print("clients  enrolments/s  median ms  99% ms  pgbench/s  ratio")
-        for clients in 1, 16, 100:
-            rate, latencies = uvloop.run(load(admin.base_url, tokens["edc"], clients, options.subjects))
+        print("clients  simulating  enrolments/s  median ms  99% ms  pgbench/s  ratio")
+        for clients, busy in (1, False), (1, True), (16, False), (16, True), (100, False):
+            with simulating(admin) if busy else nullcontext():
+                rate, latencies = uvloop.run(load(admin.base_url, tokens["edc"], clients, options.subjects))
             cuts, baseline = statistics.quantiles(latencies, n=100), pgbench(database, clients)
             times = f"{cuts[49] * 1000:9.1f}  {cuts[98] * 1000:6.1f}"
-            print(f"{clients:7}  {rate:12.0f}  {times}  {baseline:9.0f}  {rate / baseline:5.2f}")
+            print(f"{clients:7}  {busy!s:>10}  {rate:12.0f}  {times}  {baseline:9.0f}  {rate / baseline:5.2f}")
 
         statistician = {"Authorization": f"Bearer {tokens['statistician']}"}
         replay = admin.get("/trials/bench/unblinded/verification", headers=statistician)

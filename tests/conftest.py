@@ -36,7 +36,7 @@ def database(new_database):
 
 @pytest.fixture(scope="session")
 def servers(database):
-    with Server.on(database) as first, Server.on(database) as second:
+    with Server.on(database, "--jobs=1") as first, Server.on(database) as second:
         yield first.ready(), second.ready()
 
 

@@ -1,6 +1,10 @@
+import json
 import sys
 
-from tests.support.servers import ADMIN_TOKEN, ROOT, run
+import pytest
+
+from tests.support.servers import ADMIN_TOKEN, ROOT, TRIALDRAW, Server, ok, run, wait_for
+from tests.support.trials import AGE, SEX, Trial, verified
 
 EXAMPLES = ROOT / "examples"
 
@@ -27,3 +31,24 @@ def test_a_refused_row_is_named_and_the_rest_go_in(server, trial, tmp_path):
     assert result.returncode == 1
     assert "Subject 008: factors.sex" in result.stderr
     assert [allocation["subject_id"] for allocation in trial.allocations()] == ["007", "009"]
+
+
+def test_the_example_plugin_installs_conforms_simulates_runs_live_and_replays(new_database, tmp_path):
+    plugin, plugins = EXAMPLES / "plugin", tmp_path / "installed"
+    flags = "--no-build-isolation", "--no-index", "--target", plugins
+    installed = run(sys.executable, "-m", "pip", "install", *flags, plugin)
+    assert installed.returncode == 0, installed.stderr
+    assert run(TRIALDRAW, "check-method", plugin / "design.json", plugins=plugins).returncode == 0
+
+    design = json.loads((plugin / "design.json").read_text()) | {"factors": [SEX, AGE]}
+    with Server.on(new_database(), "--jobs=1", plugins=plugins) as server:
+        trial = Trial.start(server.ready(), design=design)
+        trial.enrol(30)
+        assert {item["probabilities"]["A"] for item in trial.allocations()} <= {0, 0.4, 0.5, 0.6, 1}
+        assert trial.verification() == verified(30)
+        (tmp_path / "export").write_bytes(trial.statistician.get("/unblinded/export").content)
+        started = ok(server.caller().post("/simulations", {"design": design, "subjects": 2, "replicates": 9999}), 202)
+        result = wait_for(lambda: server.caller().read(f"/simulations/{started['id']}")["result"])
+        assert result["balanced"] == pytest.approx([1, 0.6], abs=0.02)
+    assert run(TRIALDRAW, "verify", tmp_path / "export", plugins=plugins).returncode == 0
+    assert "chen, which is not installed" in run(TRIALDRAW, "verify", tmp_path / "export").stdout

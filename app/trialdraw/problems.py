@@ -63,6 +63,10 @@ class Invalid(Problem, ValueError):
         self.faults = faults
 
 
+class TooMany(Problem):
+    status = 429
+
+
 class Unavailable(Problem):
     status = 503
 

@@ -6,7 +6,7 @@ import pytest
 from fastapi import APIRouter
 
 from tests.support.servers import ROOT, ok, problem
-from tests.support.trials import BLINDED_ROLES, LIST, UNBLINDED_ROLES, Trial, design, registration, subject
+from tests.support.trials import BLINDED_ROLES, BLOCKS, LIST, UNBLINDED_ROLES, Trial, design, registration, subject
 from trialdraw.access.guards import check_every_route_is_guarded
 from trialdraw.problems import CannotStart
 from trialdraw.server.app import create_app
@@ -16,10 +16,16 @@ MANAGERS = ["admin", "manager"]
 ENROLLERS = ["site", "investigator", "edc"]
 STATISTICIAN = ["statistician"]
 T = "/trials/{trial_id}"
+SIMULATION = {"design": design(), "subjects": 2, "replicates": 2}
 
 # Route: the roles that may call it, the status that they get, the trial's status beforehand, and a body.
 ROUTES = {
     "GET /methods": (EVERYONE, 200, "draft", None),
+    "POST /methods/probabilities": (EVERYONE, 200, "draft", {"design": design(factors=[], method=BLOCKS)}),
+    "POST /methods/lists": (EVERYONE, 200, "draft", {"design": design(method=BLOCKS), "rows": 4, "seed": "0" * 64}),
+    "POST /simulations": (EVERYONE, 202, "draft", SIMULATION),
+    "GET /simulations/{simulation_id}": (EVERYONE, 200, "draft", None),
+    "DELETE /simulations/{simulation_id}": (EVERYONE, 204, "draft", None),
     "GET /trials": (EVERYONE, 200, "draft", None),
     "POST /trials": (["admin"], 201, "draft", registration()),
     f"GET {T}": (EVERYONE, 200, "draft", None),
@@ -72,9 +78,14 @@ def prepare(server, route):
         names["token_id"] = ok(trial.admin.post("/tokens", {"name": "Old", "role": "edc"}), 201)["id"]
     if "invitation_id" in route:
         names["invitation_id"] = ok(trial.admin.post("/invitations", ROUTES[f"POST {T}/invitations"][3]), 201)["id"]
-    method, path = route.format(**names).split()
     sent = {"content": body} if isinstance(body, bytes) else {"json": body}
-    return trial, lambda token: server.caller(token).request(method, path, **sent)
+
+    def call(token):
+        if "simulation_id" in route:
+            names["simulation_id"] = server.caller(token).post("/simulations", SIMULATION).json().get("id")
+        return server.caller(token).request(*route.format(**names).split(), **sent)
+
+    return trial, call
 
 
 @pytest.fixture(scope="module")

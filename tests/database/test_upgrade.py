@@ -1,14 +1,17 @@
 from contextlib import closing
+from pathlib import Path
 
 import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from procrastinate.schema import SchemaManager
 from sqlmodel import SQLModel
 
 import trialdraw.server.app  # noqa: F401  It imports every table.
 from tests.support.servers import SECRET_KEY, Server, wait_for
 from trialdraw.database.connections import Database
+from trialdraw.database.tables import is_declared_here
 from trialdraw.database.upgrade import upgrade
 from trialdraw.problems import CannotStart
 from trialdraw.vault import Vault
@@ -21,7 +24,13 @@ def start(url):
 
 def test_the_migrations_build_the_tables_that_the_code_declares(database, server):
     with closing(Database(database)) as db, db.transaction() as session:
-        assert compare_metadata(MigrationContext.configure(session.connection()), SQLModel.metadata) == []
+        context = MigrationContext.configure(session.connection(), opts={"include_name": is_declared_here})
+        assert compare_metadata(context, SQLModel.metadata) == []
+
+
+def test_the_job_queues_schema_is_the_one_that_we_migrate_to():
+    newest = max(path.name for path in Path(SchemaManager.get_migrations_path()).glob("*.sql"))
+    assert newest.startswith("03.04.00_50"), "procrastinate has new migrations. Apply them in one of ours."
 
 
 def test_replicas_that_start_together_take_turns(new_database):

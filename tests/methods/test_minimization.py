@@ -74,9 +74,9 @@ def test_it_agrees_with_its_definition(ratio, measure, rule, weights, subjects):
     history = []
     for subject in subjects:
         expected = by_definition(history, subject, sum(ratio), weights, MEASURES[measure], rule)
-        offer, choice = trial.enrol(**subject)
-        assert [weight / 1e12 for slots in offer.weights.values() for weight in slots] == pytest.approx(expected)
-        history.append((subject, sum(ratio[: "ABC".index(choice.arm)]) + choice.slot))
+        probabilities, slot = trial.slots(**subject)
+        assert probabilities == pytest.approx(expected)
+        history.append((subject, slot))
 
 
 @pytest.mark.parametrize(
@@ -128,6 +128,11 @@ def test_three_to_one_to_one_is_held_from_the_first_subject():
 def test_deterministic_two_to_one_is_exact():
     trial = minimization(2, 1, factors=[SEX], p=1, allow_deterministic=True)
     assert Counter(trial.enrol(sex="F")[1].arm for _ in range(30)) == {"A": 20, "B": 10}
+
+
+def test_a_parameter_that_does_nothing_gets_a_warning():
+    method = method_for(method={"name": "minimization", "rule": "ranked", "q": 0.7, "p": 0.9, "limit": 2})
+    assert [warning.split()[0] for warning in method.warnings(open_label=False)] == ["p", "limit"]
 
 
 def test_strata_are_minimized_apart():

@@ -32,6 +32,12 @@ class OfflineTrial:
         self.sequence += 1
         return offer, choice
 
+    def slots(self, site="01", **factors):
+        """Enrol, and return each slot's probability and the slot that was taken, counted across the arms."""
+        offer, choice = self.enrol(site, **factors)
+        slots = [(arm, slot) for arm, weights in offer.weights.items() for slot in range(len(weights))]
+        return [offer.weights[arm][slot] / WEIGHT_SCALE for arm, slot in slots], slots.index((choice.arm, choice.slot))
+
     def place(self, arm, site="01", slot=0, **factors):
         """Put a subject on an arm, whatever the method would do."""
         subject = self.allocator.design.subject(site, factors)

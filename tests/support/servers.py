@@ -28,9 +28,9 @@ def environment(**settings):
     return kept | {f"TRIALDRAW_{name.upper()}": str(value) for name, value in settings.items()}
 
 
-def run(*command, cwd=None, **settings):
-    command = [str(part) for part in command]
-    return subprocess.run(command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, timeout=300)
+def run(*command, cwd=None, plugins=PLUGINS, **settings):
+    command, env = [str(part) for part in command], environment(**settings) | {"PYTHONPATH": str(plugins)}
+    return subprocess.run(command, env=env, cwd=cwd, capture_output=True, text=True, timeout=300)
 
 
 def wait_for(condition, seconds=90):
@@ -50,14 +50,14 @@ def have_ended(processes):
 
 
 class Server:
-    def __init__(self, *flags, program=TRIALDRAW, cwd=None, **settings):
+    def __init__(self, *flags, program=TRIALDRAW, cwd=None, plugins=PLUGINS, **settings):
         self.folder = tempfile.TemporaryDirectory()
         self.log = Path(self.folder.name) / "log"
         self.http = httpx.Client(timeout=120, trust_env=False, limits=httpx.Limits(max_connections=None))
         with self.log.open("w") as output:
             self.process = subprocess.Popen(
                 [program, "serve", "--port=0", *flags],
-                env=environment(**settings) | {"PYTHONPATH": str(PLUGINS)},
+                env=environment(**settings) | {"PYTHONPATH": str(plugins)},
                 cwd=cwd or self.folder.name,
                 stdout=output,
                 stderr=output,
@@ -67,7 +67,7 @@ class Server:
     @classmethod
     def on(cls, database, *flags, **settings):
         usual = {"secret_key": SECRET_KEY, "admin_token": ADMIN_TOKEN, "lock_timeout": 60}
-        return cls(*flags, database_url=database, **usual | settings)
+        return cls("--jobs=0", *flags, database_url=database, **usual | settings)
 
     def __enter__(self):
         return self

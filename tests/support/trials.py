@@ -86,3 +86,31 @@ class Trial:
 
 def verified(allocations):
     return {"ok": True, "allocations": allocations, "problems": []}
+
+
+def every_method():
+    """A stratified design for each built-in method that needs no list, at 2:1:1 where it can take that."""
+    methods = {
+        "complete": {},
+        "permuted_blocks": {"block_sizes": [4, 8]},
+        "big_stick": {"limit": 2},
+        "zelen": {"limit": 2},
+        "block_urn": {},
+        "efron": {},
+        "adaptive_coin": {"rho": 2},
+        "urn": {"alpha": 1, "beta": 3},
+        "minimization": {"weights": {"site": 1}, "stratum_weight": 1},
+        "frane": {},
+        "marginal_urn": {},
+        "atkinson": {},
+    }
+    raw_age = {"name": "age", "type": "number"}
+    return {
+        name: design(
+            arms=arms(1, 1) if name == "adaptive_coin" else arms(2, 1, 1),
+            factors=[SEX, raw_age if name in ("frane", "atkinson") else AGE],
+            strata=["site"] if name in ("frane", "atkinson") else ["sex"],
+            method={"name": name, **parameters},
+        )
+        for name, parameters in methods.items()
+    }

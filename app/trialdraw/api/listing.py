@@ -12,6 +12,7 @@ from trialdraw.files.writing import csv_text
 from trialdraw.validation import Document
 
 MOST_ITEMS = 1000
+CSV_ANSWER: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 Item = TypeVar("Item", bound=BaseModel)
 T = TypeVar("T")
@@ -49,8 +50,7 @@ class Sheet(Generic[Item]):
 
 def list_of(item: type[BaseModel]) -> dict[str, Any]:
     """Arguments for the decorator of a route that answers with `listing`."""
-    csv = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
-    return {"response_model": Page[item], "responses": csv}  # type: ignore[valid-type]
+    return {"response_model": Page[item], "responses": CSV_ANSWER}  # type: ignore[valid-type]
 
 
 def listing(options: ListOptions, fetch: Fetch[Item], sheet: Sheet[Item]) -> Page[Item] | Response:

@@ -1,13 +1,15 @@
 """The commands and their flags. Each imports what it needs, so that `verify` loads no server."""
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from trialdraw.problems import CannotStart
+from trialdraw.cli import planning
+from trialdraw.problems import CannotStart, Problem
 
 # A traceback with local values could show a seed.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -26,12 +28,21 @@ def serve(
         Path, typer.Option(file_okay=False, help="For the embedded database and the secret key.")
     ] = Path("data"),
     workers: Annotated[int, typer.Option(min=1, max=16, help="Server processes.")] = 1,
+    jobs: Annotated[int, typer.Option(min=0, max=64, help="Worker processes, for simulations.")] = 1,
     demo: Annotated[bool, typer.Option("--demo", help="Add a test trial, and print how to use it.")] = False,
 ) -> None:
     """Migrate the database, and serve the API and the pages."""
     from trialdraw.cli.serve import run_service
 
-    run_service(host=host, port=port, data_dir=data_dir, workers=workers, demo=demo)
+    run_service(host=host, port=port, data_dir=data_dir, workers=workers, jobs=jobs, demo=demo)
+
+
+@app.command()
+def worker(attached: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
+    """Run queued jobs, on any machine that can reach the database."""
+    from trialdraw.cli.worker import run_worker
+
+    run_worker(attached=attached)
 
 
 @app.command()
@@ -56,8 +67,16 @@ def openapi() -> None:
     print(json.dumps(create_app().openapi(), indent=2))
 
 
+app.add_typer(planning.app)
+
+
 def main() -> None:
+    # Our matrices are small, and more threads would only take processors from enrolment.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
     except CannotStart as reason:
         sys.exit(f"trialdraw: {reason}")
+    except (Problem, OSError) as reason:
+        print(f"trialdraw: {reason}", file=sys.stderr)
+        sys.exit(2)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from trialdraw.access.invitations import invite_first_admin
 from trialdraw.cli.demo import set_up_demo
+from trialdraw.cli.worker import attached_workers
 from trialdraw.database.data_folder import kept_secret, make_data_folder
 from trialdraw.database.embedded import embedded_postgres
 from trialdraw.database.upgrade import upgrade
@@ -18,7 +19,7 @@ from trialdraw.server import processes
 from trialdraw.settings import read_settings
 
 
-def run_service(*, host: str, port: int, data_dir: Path, workers: int, demo: bool) -> None:
+def run_service(*, host: str, port: int, data_dir: Path, workers: int, jobs: int, demo: bool) -> None:
     for stop in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         if signal.getsignal(stop) != signal.SIG_IGN:  # As under nohup.
             signal.signal(stop, lambda *_: sys.exit(0))
@@ -36,6 +37,7 @@ def run_service(*, host: str, port: int, data_dir: Path, workers: int, demo: boo
         except OSError as error:
             raise CannotStart(f"The data folder {data_dir} cannot be used: {error}.") from None
         print(_prepare(_address(host, listener), demo=demo), flush=True)
+        running.enter_context(attached_workers(jobs))
         processes.run(listener, workers)
 
 

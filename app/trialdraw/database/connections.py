@@ -26,9 +26,10 @@ _UNREACHABLE = (
 class Database:
     def __init__(self, url: str, *, lock_timeout: float = 5) -> None:
         self.lock_timeout = lock_timeout
+        self.address = {"connect_timeout": 5, **_read_address(url), "client_encoding": "utf8"}
         self.engine = create_engine(
             "postgresql+psycopg://",
-            connect_args={"connect_timeout": 5, **_read_address(url), "client_encoding": "utf8"},
+            connect_args=self.address,
             # Each statement after the trial's lock must see what the lock's last holder wrote.
             isolation_level="READ COMMITTED",
             pool_size=POOL_SIZE,

@@ -22,6 +22,11 @@ def time_column(**options: Any) -> Any:
     return Field(sa_type=DateTime(timezone=True), **options)
 
 
+def is_declared_here(name: str | None, kind: str, parents: object) -> bool:
+    """For Alembic's comparisons: the job queue's library declares its own tables."""
+    return not (kind == "table" and str(name).startswith("procrastinate_"))
+
+
 class Installation(SQLModel, table=True):
     """A single row."""
 

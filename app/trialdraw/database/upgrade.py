@@ -1,5 +1,7 @@
 """Brings a database up to this release at start."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
@@ -28,19 +30,32 @@ def alembic_config() -> Config:
 
 def upgrade(db: Database, vault: Vault) -> list[str]:
     """Migrate, all or nothing, and check the secret key. Returns warnings for the operator."""
+    with _starting(db) as session:
+        if setting_of(session, "server_encoding") != "UTF8":
+            raise CannotStart("The database's encoding must be UTF8. Create it with ENCODING 'UTF8'.")
+        _migrate(session)
+        _check_key(session, vault)
+        return [
+            f"PostgreSQL has {setting} off, so a crash can lose allocations that were answered."
+            for setting in ("fsync", "synchronous_commit", "full_page_writes")
+            if setting_of(session, setting) == "off"
+        ]
+
+
+def check_is_current(db: Database) -> None:
+    with _starting(db) as session:
+        current = MigrationContext.configure(session.connection()).get_current_revision()
+    if current != ScriptDirectory.from_config(alembic_config()).get_current_head():
+        raise CannotStart("This release has not set that database up. Run trialdraw serve on it first.")
+
+
+@contextmanager
+def _starting(db: Database) -> Iterator[Session]:
+    """Processes that start together take turns."""
     try:
         with db.transaction() as session:
-            # Replicas that start together take turns.
             sql(session, "SELECT pg_advisory_xact_lock(%(lock)s)", {"lock": _START_LOCK})
-            if setting_of(session, "server_encoding") != "UTF8":
-                raise CannotStart("The database's encoding must be UTF8. Create it with ENCODING 'UTF8'.")
-            _migrate(session)
-            _check_key(session, vault)
-            return [
-                f"PostgreSQL has {setting} off, so a crash can lose allocations that were answered."
-                for setting in ("fsync", "synchronous_commit", "full_page_writes")
-                if setting_of(session, setting) == "off"
-            ]
+            yield session
     except (Unavailable, exc.DBAPIError, psycopg.Error) as error:
         cause = error.__cause__ if isinstance(error, Unavailable) else error
         raise CannotStart(f"The database cannot be used: {getattr(cause, 'orig', cause)}") from error

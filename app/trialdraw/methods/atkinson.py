@@ -57,12 +57,13 @@ class Atkinson(Method[AtkinsonParameters]):
             raise Unsuitable("name", reason, self.name)
 
     def tallies(self) -> dict[str, Tally]:
-        """[X Z]'[X Z], flattened."""
-        return {"products": Tally((self.terms + self.slots) ** 2)}
+        """[X Z]'[X Z], flattened. X is measured from its first row, or a number far from 0 would lose its digits."""
+        return {"products": Tally((self.terms + self.slots) ** 2), "origin": Tally(self.terms)}
 
     def propose(self, state: State, subjects: Subjects, draws: Draws) -> Proposal:
         products = state["products"].T.reshape(self.terms + self.slots, -1, subjects.replicates)
-        predicted, information = _regress(products, model_terms(self.design, subjects, self.ordered))
+        x = model_terms(self.design, subjects, self.ordered)
+        predicted, information = _regress(products, x, state["origin"].T)
         residuals = np.eye(self.slots)[:, :, None] - predicted[:, None]
         residuals -= residuals.mean(axis=0)
         derivatives = (residuals**2).sum(axis=0)
@@ -76,7 +77,9 @@ class Atkinson(Method[AtkinsonParameters]):
 
     def apply(self, state: State, event: Event) -> None:
         if isinstance(event, Allocated):
-            row = np.concatenate([model_terms(self.design, event.subjects, self.ordered), event.taken.T])
+            x, origin = model_terms(self.design, event.subjects, self.ordered), state["origin"].T
+            np.copyto(origin[1:], x[1:], where=state["products"][:, 0] == 0)
+            row = np.concatenate([x - origin, event.taken.T])
             state["products"][:] += (row[:, None] * row).reshape(-1, event.subjects.replicates).T
 
 
@@ -97,27 +100,29 @@ def model_terms(design: Design, subjects: Subjects, ordered: set[str]) -> Floats
     return np.array(terms, dtype=float)
 
 
-def _regress(products: Floats, x: Floats, *, projected: bool = False) -> tuple[Floats, Floats]:
+def _regress(products: Floats, x: Floats, origin: Floats, *, projected: bool = False) -> tuple[Floats, Floats]:
     """b and C."""
     terms = len(x)
     matrix = np.zeros((len(products), len(products) + 1, x.shape[1]))
-    matrix[:, :-1], matrix[:terms, -1] = products, x
+    matrix[:, :-1], matrix[:terms, -1] = products, x - origin * x[0]
     inverses = _eliminate(matrix, _floors(products[:terms, :terms]))
     predicted = -matrix[terms:, -1]
     # All generalized inverses agree on a mix of earlier rows. Moore and Penrose's takes any other row as the
     # nearest such mix.
-    if not projected and (novel := ((inverses == 0) & (matrix[:terms, -1] != 0)).any(axis=0)).any():
-        some = products[:, :, novel]
-        predicted[:, novel] = _regress(some, _nearest_mix(some[:terms, :terms], x[:, novel]), projected=True)[0]
+    if not projected and (novel := ((inverses == 0) & (abs(matrix[:terms, -1]) > 1e-9)).any(axis=0)).any():
+        products, x, origin = products[..., novel], x[..., novel], origin[..., novel]
+        nearest = _nearest_mix(products[:terms, :terms], x, origin)
+        predicted[:, novel] = _regress(products, nearest, origin, projected=True)[0]
     return predicted, matrix[terms:, terms:-1]
 
 
-def _nearest_mix(squares: Floats, x: Floats) -> Floats:
+def _nearest_mix(squares: Floats, x: Floats, origin: Floats) -> Floats:
     """Take out of x each direction in which X'X has no extent, by Gram and Schmidt's process."""
     terms = len(x)
     matrix = np.concatenate([squares, np.broadcast_to(np.eye(terms)[:, :, None], squares.shape)], axis=1)
     dependent = _eliminate(matrix, _floors(squares)) == 0
     vectors = np.concatenate([matrix[:, terms:] * dependent[:, None], x[None]])
+    vectors[:-1, 0] -= (vectors[:-1] * origin).sum(axis=1)  # What is nearest is judged from the true origin.
     for j, direction in enumerate(vectors[:-1]):
         length = (direction**2).sum(axis=0) + ~dependent[j]
         vectors[j + 1 :] -= ((vectors[j + 1 :] * direction).sum(axis=1) / length)[:, None] * direction

@@ -56,6 +56,8 @@ def by_rank(scores: Floats, chances: Floats) -> Floats:
 
 def range_after(counts: Floats) -> Floats:
     """The range of the counts, if the subject went to each slot."""
+    if counts.shape[1] == 2:  # The usual case, in a third of the time.
+        return np.abs(counts - counts[:, ::-1] + 1)
     most, least = counts.max(axis=1, keepdims=True), counts.min(axis=1, keepdims=True)
     last = counts == least
     alone = last.sum(axis=1, keepdims=True, dtype=np.int8) == 1

@@ -15,6 +15,7 @@ from trialdraw.api.errors import ProblemDocument
 from trialdraw.api.routing import Service
 from trialdraw.blinded import routes as blinded
 from trialdraw.enrolment import routes as enrolment
+from trialdraw.planning import routes as planning
 from trialdraw.server import health
 from trialdraw.server.failures import handle_failures
 from trialdraw.server.headers import SafeHeaders
@@ -51,7 +52,7 @@ def create_app(service: Service | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.service = service
-    for module in enrolment, trials, access, blinded, unblinded, health:
+    for module in enrolment, trials, access, blinded, unblinded, planning, health:
         app.include_router(module.router)
     for module in account_pages, home_pages, site_pages, docs_page:
         app.include_router(module.router)

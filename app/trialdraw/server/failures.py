@@ -1,7 +1,4 @@
-"""Turns whatever goes wrong into a problem document, or a page, and keeps arms out of the log."""
-
-import logging
-import traceback
+"""Turns whatever goes wrong into a problem document, or a page."""
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -9,28 +6,15 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from trialdraw.api.errors import as_invalid, problem_response
+from trialdraw.logs import log
 from trialdraw.problems import Fault, Problem
 from trialdraw.web.rendering import problem_page
-
-log = logging.getLogger("trialdraw")
 
 _UNEXPECTED = (
     "Something failed inside the service, and has been logged. It is safe to send the same request again: "
     "a subject is never randomized twice."
 )
 _ROUTING = {404: "There is nothing at this address.", 405: "This address does not take that HTTP method."}
-
-
-class Discreet(logging.Formatter):
-    """Logs where an exception came from, but not its message, which may quote a row or a probability."""
-
-    def formatException(self, info: tuple[object, BaseException | None, object]) -> str:  # noqa: N802
-        error, lines = info[1], []
-        while error:
-            code = getattr(error, "sqlstate", None)
-            lines += [*traceback.format_tb(error.__traceback__), f"{type(error).__qualname__} {code or ''}\n"]
-            error = error.__cause__
-        return "".join(lines).rstrip()
 
 
 def handle_failures(app: FastAPI) -> None:

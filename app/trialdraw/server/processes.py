@@ -12,24 +12,11 @@ from uvicorn.supervisors import Multiprocess
 
 from trialdraw.api.routing import Service
 from trialdraw.database.connections import Database
+from trialdraw.logs import LOGGING
 from trialdraw.problems import CannotStart
 from trialdraw.server.app import create_app
 from trialdraw.settings import Settings, read_settings
 from trialdraw.vault import Vault
-
-_LOGGING = {
-    "version": 1,
-    "disable_existing_loggers": False,
-    "formatters": {
-        "discreet": {
-            "class": "trialdraw.server.failures.Discreet",
-            "format": "{asctime} {levelname} {message}",
-            "style": "{",
-        }
-    },
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "discreet"}},
-    "root": {"handlers": ["stderr"], "level": "WARNING"},
-}
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -58,7 +45,7 @@ def run(listener: socket.socket, workers: int) -> None:
         factory=True,
         workers=workers,
         ws="none",
-        log_config=_LOGGING,
+        log_config=LOGGING,
         access_log=False,  # Addresses hold subject ids and one-time links.
         server_header=False,
         timeout_keep_alive=75,  # Longer than a proxy's, so that it is never we who close under a request.

@@ -11,14 +11,16 @@ from trialdraw.design import SITE, Design
 from trialdraw.methods.atkinson import MOST_TERMS, count_terms, model_terms
 from trialdraw.methods.interface import Floats, Subjects
 from trialdraw.simulation.cohort import Cells, Cohort
+from trialdraw.simulation.engine import Arms
+from trialdraw.simulation.guessing import Flags
 
 _LOSS_BYTES = 30_000_000
 
 
-def measure_balance(design: Design, cohort: Cohort, taken: NDArray[np.bool_]) -> Iterator[tuple[str, Floats]]:
+def measure_balance(design: Design, cohort: Cohort, arms: Arms, taken: Flags) -> Iterator[tuple[str, Floats]]:
     """`taken` is (arms, subjects, replicates). Yields each figure's name, and its value in each replicate."""
     combinations = prod(cohort.sizes.values())
-    by_stratum = _count(cohort.cells(cohort.sizes), taken)
+    by_stratum = _count_arms(cohort.cells(cohort.sizes), arms, len(taken))
     # With few combinations, one weighted row for each stands in for all of its subjects.
     weights: NDArray[Any] = taken
     if combinations <= cohort.shape[0] and len(design.groups) == len(design.factors):
@@ -41,6 +43,18 @@ def measure_balance(design: Design, cohort: Cohort, taken: NDArray[np.bool_]) ->
         step = max(1, _LOSS_BYTES // (8 * terms * max(cohort.shape[0], terms)))
         parts = [slice(first, first + step) for first in range(0, cohort.shape[1], step)]
         yield "loss", np.concatenate([_loss(design, _rows(design, cohort, part), weights[..., part]) for part in parts])
+
+
+def _count_arms(cells: Cells, arms: Arms, width: int) -> Floats:
+    """(arms, cells, replicates). A few replicates at a time, so that their counts stay in the cache."""
+    counts = np.empty((arms.shape[1], cells.count * width))
+    for first in range(0, len(counts), 128):
+        part = np.s_[:, first : first + 128]
+        some = counts[part[1]]
+        places = np.multiply(cells.index[part], width, dtype=np.int32) + arms[part]
+        places = (places + np.arange(0, some.size, some.shape[1])).ravel()
+        some[:] = np.bincount(places, minlength=some.size).reshape(some.shape)
+    return np.ascontiguousarray(counts.reshape(-1, cells.count, width).T)
 
 
 def _count(cells: Cells, weights: NDArray[Any]) -> Floats:

@@ -76,15 +76,15 @@ class Table:
     def __init__(self, cells: Cells, width: int) -> None:
         replicates = cells.index.shape[1]
         self._cells = cells
-        self._values = np.zeros((width, replicates * cells.count))
+        self._values: Floats = np.zeros((width, replicates * cells.count))
         self._starts = np.arange(replicates) * cells.count
+        self._entries = self._values
 
     def read(self, step: int) -> Floats:
         """(replicates, width): the entries that this step's subjects touch. Change them, then `write`."""
-        if self._cells.count == 1:
-            return self._values.T
-        self._places = self._starts + self._cells.index[step]
-        self._entries: Floats = self._values.take(self._places, axis=1, mode="clip")
+        if self._cells.count > 1:
+            self._places = self._starts + self._cells.index[step]
+            self._entries = self._values.take(self._places, axis=1, mode="clip")
         return self._entries.T
 
     def write(self) -> None:

@@ -27,13 +27,14 @@ def watch(design: Design, cells: Cells, taken: Flags) -> Watch:
     ratio = np.array(design.ratio, dtype=float)[:, None]
     table = Table(cells, len(ratio))
     result = Watch(np.empty_like(taken), np.empty(taken.shape[1], np.int64))
+    is_even = (ratio == 1).all()
     for step in range(taken.shape[1]):
         counts = table.read(step).T
-        sets = counts / ratio
+        sets = counts if is_even else counts / ratio
         np.equal(sets, sets.min(axis=0), out=result.behind[:, step])
         counts += taken[:, step]
         table.write()
-        result.balanced[step] = np.count_nonzero(np.ptp(counts / ratio, axis=0) <= 1 + 1e-9)
+        result.balanced[step] = np.count_nonzero(np.ptp(counts if is_even else counts / ratio, axis=0) <= 1 + 1e-9)
     return result
 
 

@@ -88,7 +88,7 @@ class Plan(BaseModel):
         scenario, design = self.scenario, self.scenario.design
         cohort, allocations, rng = self.allocate(batch)
         taken = allocations.arms == np.arange(len(design.ratio), dtype=np.int8)[:, None, None]
-        figures: dict[str, NDArray[Any]] = dict(measure_balance(design, cohort, taken))
+        figures: dict[str, NDArray[Any]] = dict(measure_balance(design, cohort, allocations.arms, taken))
         figures["forced"] = guessing.how_many(allocations.forced) / scenario.subjects
 
         whole = at_site = guessing.watch(design, cohort.cells([]), taken)
@@ -137,18 +137,24 @@ def simulate(
     progress: Progress | None = None,
 ) -> Result:
     """Run the design `replicates` times. docs/simulation.md describes the arguments and the result."""
-    design = read_design(design)
-    if subjects is None and (subjects := design.target_size) is None:
-        raise Invalid(Fault("subjects", "Say how many, since the design has no target_size."))
-    fields = {
-        "design": design,
-        "subjects": subjects,
-        "replicates": replicates,
-        "seed": seed,
-        "population": population or {},
-        "columns": columns or {},
-        "in_order": in_order,
-        "selection_bias": selection_bias,
-        "time_trend": time_trend,
-    }
-    return Plan.of(parse(Scenario, fields), sample).run_all(progress)
+    return plan_for(
+        design,
+        sample,
+        subjects=subjects,
+        replicates=replicates,
+        seed=seed,
+        population=population or {},
+        columns=columns or {},
+        in_order=in_order,
+        selection_bias=selection_bias,
+        time_trend=time_trend,
+    ).run_all(progress)
+
+
+def plan_for(source: DesignSource, sample: RowSource | None, **options: Any) -> Plan:
+    design = read_design(source)
+    if options["subjects"] is None:
+        if design.target_size is None:
+            raise Invalid(Fault("subjects", "Say how many, since the design has no target_size."))
+        options["subjects"] = design.target_size
+    return Plan.of(parse(Scenario, options | {"design": design}), sample)

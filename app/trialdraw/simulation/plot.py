@@ -9,23 +9,24 @@ from matplotlib.figure import Figure
 
 from trialdraw.simulation.results import Result
 
-FORMATS = (".svg", ".png", ".pdf")
 # Text stays text, even with dollar signs in it, and the same results give the same file.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "trialdraw", "text.parse_math": False}
+_HOLLOW = {"markersize": 9, "markerfacecolor": "none", "markeredgewidth": 1.6, "linestyle": ""}
 
 
 def plot_designs(results: Mapping[str, Result], path: Path) -> None:
     with rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(10, 4.2), layout="constrained")
         panels = figure.subplots(1, 2, sharey=True)
-        for (name, result), marker in zip(results.items(), cycle("osD^vP*X<>hp")):
+        for result, marker in zip(results.values(), cycle("osD^vP*X<>hp")):
             guesses = result.correct_guesses, result.correct_guesses_at_site
             for panel, guessed in zip(panels, guesses, strict=True):
                 imbalance = result.imbalance.marginal
                 errors = {"xerr": 200 * guessed.se, "yerr": 2 * imbalance.se}
-                panel.errorbar(100 * guessed.mean, imbalance.mean, marker=marker, ms=8, ls="", label=name, **errors)
+                panel.errorbar(100 * guessed.mean, imbalance.mean, marker=marker, **_HOLLOW, **errors)
         for panel, guesser in zip(panels, ("the whole trial", "one site"), strict=True):
-            panel.set_xlabel(f"Correct guesses by someone who sees {guesser} (%)")
+            panel.set_title(f"By someone who sees {guesser}", fontsize="medium")
+            panel.set_xlabel("Correct guesses (%)")
             panel.grid(color="0.9")
             panel.spines[["top", "right"]].set_visible(False)
         panels[1].sharex(panels[0])

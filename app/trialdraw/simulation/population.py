@@ -1,7 +1,6 @@
 """Where simulated subjects come from: level probabilities, or a sample of real ones."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -48,14 +47,19 @@ class Population(BaseModel):
 
 
 def _levels(chances: list[float], shape: tuple[int, int], rng: np.random.Generator) -> Indexes:
-    """From 32 raw bits each. For a few levels, comparing is several times faster than any of numpy's samplers."""
-    levels = np.zeros(shape, np.int16)
-    if bounds := [
-        bound for share in accumulate(chances[:-1]) if (bound := round(2**32 * share / sum(chances))) < 2**32
-    ]:
-        for row in levels:
-            bits = rng.bit_generator.random_raw(-(-len(row) // 2)).view(np.uint32)[: len(row)]
-            row[:] = (bits >= np.array(bounds, np.uint32)[:, None]).sum(axis=0, dtype=np.int16)
+    """From 32 raw bits each, which is several times faster than any of numpy's samplers."""
+    shares = np.cumsum(chances)
+    bounds = np.rint(2**32 * shares / shares[-1])
+    bounds = bounds[bounds < 2**32].astype(np.uint32)
+    few = len(bounds) < 60
+    levels = np.zeros(shape, np.int8 if few else np.int16)
+    for part in np.array_split(levels.ravel(), -(-levels.size // 50_000)) if len(bounds) else []:
+        bits = rng.bit_generator.random_raw(-(-len(part) // 2)).view(np.uint32)[: len(part)]
+        if few:
+            for bound in bounds:
+                part += (bits >= bound).view(np.int8)
+        else:
+            part[:] = bounds.searchsorted(bits, side="right")
     return levels
 
 

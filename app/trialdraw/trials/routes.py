@@ -1,4 +1,4 @@
-"""Trials, their sites, and the methods that they can choose from."""
+"""Trials and their sites."""
 
 from typing import Annotated, Any
 
@@ -7,11 +7,9 @@ from trialdraw.access.guards import TokenHolder, requires
 from trialdraw.access.roles import Permission
 from trialdraw.api.listing import ListQuery, list_of, short_listing
 from trialdraw.api.routing import Db, Keys, api_router
-from trialdraw.methods.registry import newest
 from trialdraw.trials import drafts, reading, sites, status
 from trialdraw.trials.schemas import (
     DraftChange,
-    MethodView,
     NewSite,
     NewTrial,
     Reason,
@@ -27,21 +25,6 @@ Admin = Annotated[Actor, requires(Permission.TRIALS_REGISTER)]
 Manager = Annotated[Actor, requires(Permission.TRIAL_MANAGE)]
 Member = Annotated[Actor, requires(Permission.TRIAL_READ)]
 NO_REASON = Reason()
-
-
-@router.get("/methods", **list_of(MethodView))
-def list_methods(caller: TokenHolder, options: ListQuery) -> Any:
-    """The installed allocation methods, each with the schema of its parameters."""
-    methods = [
-        MethodView(
-            name=name,
-            version=method.version,
-            summary=(method.__doc__ or "").strip().partition("\n")[0],
-            parameters=method.parameter_model.model_json_schema(),
-        )
-        for name, method in newest().items()
-    ]
-    return short_listing(options, methods, MethodView, "methods")
 
 
 @router.post("/trials", status_code=201)

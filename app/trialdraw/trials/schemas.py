@@ -1,7 +1,7 @@
 """What the trial routes take and give."""
 
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
@@ -115,10 +115,3 @@ class MethodInUse(BaseModel):
     method: MethodChoice
     version: int
     warnings: list[str]
-
-
-class MethodView(BaseModel):
-    name: str
-    version: int
-    summary: str
-    parameters: dict[str, Any] = Field(description="A JSON Schema.")

@@ -1,0 +1,3 @@
+from trialdraw.cli.main import main
+
+main()

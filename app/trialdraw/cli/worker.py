@@ -1,0 +1,81 @@
+"""`trialdraw worker`, and the workers that `serve` keeps beside itself."""
+
+import asyncio
+import logging.config
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from threading import Event, Thread
+
+import trialdraw.planning.simulations  # noqa: F401 (defines its jobs)
+from trialdraw.database.connections import Database
+from trialdraw.database.upgrade import check_is_current
+from trialdraw.jobs.worker import work
+from trialdraw.logs import LOGGING, log
+from trialdraw.methods.registry import installed
+from trialdraw.problems import CannotStart
+from trialdraw.settings import read_settings
+
+_GRACE_SECONDS = 3
+
+
+def run_worker(*, attached: bool) -> None:
+    settings = read_settings()
+    if settings.database_url is None:
+        raise CannotStart("Set TRIALDRAW_DATABASE_URL. For more workers on the embedded database, use serve --jobs.")
+    installed()
+    logging.config.dictConfig(LOGGING)
+    if attached:
+        Thread(target=_end_with_input, daemon=True).start()
+    with closing(Database(settings.database_url.get_secret_value())) as db:
+        check_is_current(db)
+        _give_way()
+        if not attached:
+            print("trialdraw is working on jobs.", flush=True)
+        asyncio.run(work(db))
+
+
+def _give_way() -> None:
+    """Take only the processor time that enrolment leaves. Threads that start later inherit this."""
+    os.nice(19)
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
+def _end_with_input() -> None:
+    """The service holds the other end, which closes however it ends. A job that is cut short is run again."""
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(_GRACE_SECONDS)
+    os._exit(0)
+
+
+@contextmanager
+def attached_workers(count: int) -> Iterator[None]:
+    """Keep this many worker processes running for the length of the block."""
+    reading, writing = os.pipe()
+    stopping = Event()
+
+    def keep_one() -> None:
+        command = [sys.executable, "-P", "-m", "trialdraw", "worker", "--attached"]
+        while not stopping.is_set():
+            # In a group of its own, so that Ctrl-C reaches it only through us.
+            status = subprocess.call(command, stdin=reading, process_group=0)
+            if not stopping.wait(2):
+                log.warning("A worker ended with status %s, and is being replaced.", status)
+
+    keepers = [Thread(target=keep_one, daemon=True) for _ in range(count)]
+    for keeper in keepers:
+        keeper.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        os.close(writing)
+        for keeper in keepers:
+            keeper.join()
+        os.close(reading)

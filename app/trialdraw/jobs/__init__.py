@@ -1,0 +1,1 @@
+"""Work that is done outside any request, by workers that share a queue in PostgreSQL."""

@@ -1,0 +1,40 @@
+"""The queue. A job may run twice, so each must be safe to repeat."""
+
+from typing import Any, cast
+
+from procrastinate import App, JobContext, SyncPsycopgConnector
+from procrastinate.jobs import Status
+from procrastinate.manager import JobManager
+from procrastinate.tasks import Task
+from sqlmodel import Session
+
+from trialdraw.database.connections import Database, driver
+
+HEARTBEAT_SECONDS = 5
+SILENT_SECONDS = 20
+"""A worker that has not been heard from for this long is taken to be dead."""
+
+# These connectors are never opened. A worker gives the queue its own, and a job is queued on its cause's connection.
+queue = App(connector=SyncPsycopgConnector())
+_deferrer = JobManager(SyncPsycopgConnector())
+
+
+def enqueue(session: Session, task: Task[Any, Any, Any], *, priority: int = 0, **arguments: Any) -> None:
+    """The job exists only if the session's transaction commits."""
+    _deferrer.defer_job(task.configure(priority=priority).make_new_job(**arguments), driver(session))
+
+
+def database_of(context: JobContext) -> Database:
+    return cast(Database, context.additional_context["db"])
+
+
+@queue.periodic(cron="* * * * * */10")
+@queue.task(name="jobs.rescue", queueing_lock="jobs.rescue", priority=1, pass_context=True)
+async def rescue(context: JobContext, timestamp: int) -> None:
+    """Queue again whatever a dead worker was doing."""
+    manager = context.app.job_manager
+    for job in await manager.get_stalled_jobs(seconds_since_heartbeat=SILENT_SECONDS):
+        if job.task_name == context.job.task_name:
+            await manager.finish_job(job, Status.ABORTED, delete_job=True)
+        else:
+            await manager.retry_job(job)

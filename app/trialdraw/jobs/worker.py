@@ -1,0 +1,36 @@
+"""Takes jobs from the queue, one at a time."""
+
+import asyncio
+import signal
+from contextlib import suppress
+
+from procrastinate import PsycopgConnector
+from procrastinate.exceptions import ConnectorException
+
+from trialdraw.database.connections import Database
+from trialdraw.jobs.queue import HEARTBEAT_SECONDS, queue
+from trialdraw.logs import log
+
+
+async def work(db: Database) -> None:
+    """Until a signal says to stop, and the job in hand is done. Outlasts an outage of the database."""
+    working = asyncio.create_task(_keep_working(db))
+    for stop in signal.SIGINT, signal.SIGTERM:
+        asyncio.get_running_loop().add_signal_handler(stop, working.cancel)
+    with suppress(asyncio.CancelledError, ConnectorException):
+        await working
+
+
+async def _keep_working(db: Database) -> None:
+    while not (task := asyncio.current_task()) or not task.cancelling():
+        connector = PsycopgConnector(kwargs=db.address, min_size=1, max_size=2)
+        with suppress(ConnectorException), queue.replace_connector(connector):
+            async with queue.open_async():
+                await queue.run_worker_async(
+                    additional_context={"db": db},
+                    delete_jobs="successful",
+                    update_heartbeat_interval=HEARTBEAT_SECONDS,
+                    install_signal_handlers=False,
+                )
+        log.warning("The worker lost its database, and is trying again.")
+        await asyncio.sleep(2)

@@ -1,0 +1,33 @@
+"""Stored trials must replay for ever. If one of these fails, make a new version of the method: never edit a vector."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.support.offline import OfflineTrial
+from tests.support.trials import every_method, subject
+from trialdraw.methods.registry import installed
+
+VECTORS = json.loads(Path(__file__).with_name("golden_vectors.json").read_text())
+
+
+def vector(name):
+    trial = OfflineTrial(**every_method()[name])
+    steps = [trial.enrol(body["site"], **body["factors"]) for body in map(subject, range(1, 61))]
+    return {
+        "arms": "".join(choice.arm for _, choice in steps),
+        "slots": "".join(str(choice.slot) for _, choice in steps),
+        "first_arms_weight": [sum(offer.weights["A"]) for offer, _ in steps[::6]],
+    }
+
+
+def test_every_version_of_every_method_has_a_vector():
+    # A list draws nothing: its rows are its vector.
+    assert set(VECTORS) == {f"{name} {version}" for name in installed() for version in installed()[name]} - {"list 1"}
+
+
+@pytest.mark.parametrize("key", VECTORS)
+def test_a_method_gives_what_it_always_gave(key):
+    weights = pytest.approx(VECTORS[key]["first_arms_weight"], abs=100)
+    assert vector(key.split()[0]) == VECTORS[key] | {"first_arms_weight": weights}

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from tests.support.trials import every_method
+from trialdraw.methods import Proposal
+from trialdraw.methods.registry import installed
+from trialdraw.methods.restricted import Efron
+from trialdraw.simulation import check_method
+
+
+@pytest.mark.parametrize("name", every_method())
+def test_every_built_in_method_conforms(name):
+    assert check_method(every_method()[name]) == []
+
+
+class Undescribed(Efron):
+    pass
+
+
+class Remembers(Efron):
+    """Keeps state on the instance."""
+
+    calls = 0
+
+    def propose(self, state, subjects, draws):
+        self.calls += 1
+        return super().propose({"counts": state["counts"] * (self.calls < 5)}, subjects, draws)
+
+
+class MixesReplicates(Efron):
+    """Sums over the wrong axis."""
+
+    def probabilities(self, counts):
+        return super().probabilities(counts * 0 + counts.sum(axis=0))
+
+
+class RollsItsOwn(Efron):
+    """Uses chance that cannot be replayed."""
+
+    def probabilities(self, counts):
+        return np.random.default_rng().dirichlet(np.ones(self.slots), len(counts))
+
+
+class CountsAnything(Efron):
+    """Takes every event for an allocation."""
+
+    def apply(self, state, event):
+        state["counts"] += getattr(event, "taken", 1)
+
+
+class FavoursTheFirst(Efron):
+    """Does not share ties."""
+
+    def probabilities(self, counts):
+        return np.eye(self.slots)[counts.argmin(axis=1)]
+
+
+class FallsShort(Efron):
+    """Does not add up."""
+
+    def propose(self, state, subjects, draws):
+        return Proposal(np.full_like(state["counts"], 0.1))
+
+
+@pytest.mark.parametrize(
+    ("method", "complaint"),
+    [
+        (Undescribed, "docstring"),
+        (Remembers, "Keep all state in tallies"),
+        (MixesReplicates, "replicates apart"),
+        (RollsItsOwn, "Asked twice"),
+        (CountsAnything, "events of the kinds that you know"),
+        (FavoursTheFirst, "Treat slots alike"),
+        (FallsShort, "do not add up to 1"),
+    ],
+)
+def test_each_kind_of_mistake_is_found(monkeypatch, method, complaint):
+    monkeypatch.setitem(installed(), "efron", {1: method})
+    assert complaint in " ".join(check_method(every_method()["efron"]))
