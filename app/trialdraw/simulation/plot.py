@@ -18,7 +18,7 @@ def plot_designs(results: Mapping[str, Result], path: Path) -> None:
     with rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(10, 4.2), layout="constrained")
         panels = figure.subplots(1, 2, sharey=True)
-        for result, marker in zip(results.values(), cycle("osD^vP*X<>hp")):
+        for result, marker in zip(results.values(), cycle("osD^vP*X<>dp")):
             guesses = result.correct_guesses, result.correct_guesses_at_site
             for panel, guessed in zip(panels, guesses, strict=True):
                 imbalance = result.imbalance.marginal
@@ -33,6 +33,7 @@ def plot_designs(results: Mapping[str, Result], path: Path) -> None:
         panels[0].set_ylabel("Imbalance, averaged over levels")
         panels[0].set_ylim(bottom=0)
         figure.suptitle("Balance against predictability: lower and further left is better")
-        figure.legend(panels[0].containers, list(results), loc="outside right center", frameon=False)
+        markers = [bars[0] for bars in panels[0].containers]
+        figure.legend(markers, list(results), loc="outside right center", frameon=False)
         undated = {"Date": None, "Creator": None} if path.suffix.lower() == ".svg" else None
         figure.savefig(path, dpi=150, metadata=undated)
