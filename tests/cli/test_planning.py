@@ -28,6 +28,10 @@ def test_designs_are_compared_in_a_table_and_a_plot(trialdraw, tmp_path):
         assert f">{path.stem}<" in (tmp_path / "plot.svg").read_text()
 
 
+def test_a_design_by_site_is_not_quietly_simulated_with_one(trialdraw):
+    assert "Try --sites" in trialdraw("simulate --replicates 5", ROOT / "examples/designs/zelen.json").stderr
+
+
 def test_json_is_the_functions_result(trialdraw, tmp_path):
     for flags, options in [
         ("--population population.json", {"population": {"sex": [0.9, 0.1]}}),

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from tests.support.offline import OfflineTrial
+from tests.support.offline import OfflineTrial, method_for
 from tests.support.trials import arms
 
 X, Y = {"name": "x", "levels": [0, 1, 2]}, {"name": "y", "levels": [0, 1]}
@@ -116,3 +116,14 @@ def test_a_numbers_unit_and_origin_do_not_matter(name, offset, scale):
         plain.place("AB"[number % 3 == 0], y=number % 2, z=z)
         moved.place("AB"[number % 3 == 0], y=number % 2, z=offset + scale * z)
     assert moved.probabilities(y=0, z=offset + scale) == pytest.approx(plain.probabilities(y=0, z=1), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["frane", "marginal_urn", "atkinson", "minimization"])
+def test_an_open_trial_by_site_gets_a_warning(name):
+    method = method_for(method={"name": name}, strata=["site"])
+    assert method.warnings(open_label=False) == []
+    assert "balanced by site" in method.warnings(open_label=True)[0]
+
+
+def test_frane_with_numbers_alone_gets_a_warning():
+    assert "sizes drift" in method_for(method={"name": "frane"}, factors=[Z]).warnings(open_label=False)[0]

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.plugin.faulty import FAULTS
 from tests.support.servers import TRIALDRAW, Server, environment, fault, ok, problem, run, wait_for
-from tests.support.trials import LIST, design
+from tests.support.trials import LIST, arms, design
 from trialdraw.simulation import simulate
 
 SHORT = {"design": design(), "subjects": 20, "replicates": 9000, "seed": 7}
@@ -43,7 +43,7 @@ def test_a_simulation_gives_what_the_function_gives(server):
 
 
 def test_subjects_can_come_from_a_csv_of_which_only_the_factors_are_kept(server, owner):
-    sample = "Name;Gender;age\nMade Up;F;64,5\nAlso Made Up;m;70\n"
+    sample = "Name;Gender;age;site\nMade Up;F;64,5;P\nAlso Made Up;m;70;Q\n"
     body = SHORT | {"sample": sample, "columns": {"sex": "gender"}}
     answer = finished(server.caller(), start(server.caller(), body))
     assert answer["result"] == simulate(**body | {"sample": sample.encode()}).model_dump()
@@ -70,6 +70,15 @@ def test_a_long_simulation_shows_progress_lets_a_short_one_by_and_can_be_cancell
     assert wait_for(lambda: not owner.execute(jobs, [long.split("/")[-1]]).fetchall())
 
 
+def test_cancelling_stops_a_batch_that_would_hold_the_worker_for_many_minutes(server):
+    slow = design(arms=arms(2, 1, 1), factors=[{"name": "x", "levels": list(range(60))}], method={"name": "atkinson"})
+    caller = server.caller()
+    path = start(caller, {"design": slow, "subjects": 100_000, "replicates": 20})
+    wait_for(lambda: caller.read(path)["status"] == "running")
+    ok(caller.delete(path), 204)
+    assert finished(caller, start(caller, SHORT))["status"] == "done"
+
+
 def test_a_method_that_fails_fails_the_simulation(server):
     faulty = design(factors=[{"name": "fault", "levels": FAULTS}], method={"name": "faulty"})
     answer = finished(server.caller(), start(server.caller(), SHORT | {"design": faulty}))
@@ -88,8 +97,8 @@ def test_a_method_that_fails_fails_the_simulation(server):
         ({"population": {"sex": [0.5, 0.6]}}, "population.sex"),
         ({"population": {"sex": [1.5, 0]}}, "population.sex.0"),
         ({"population": {"height": [1]}}, "population"),
-        ({"sample": "sex,age\nF,50\nX,50\n"}, "sample.factors.sex"),
-        ({"sample": "sex,age\nF,50\n", "in_order": True}, "subjects"),
+        ({"sample": "sex,age,site\nF,50,P\nX,50,P\n"}, "sample.factors.sex"),
+        ({"sample": "sex,age,site\nF,50,P\n", "in_order": True}, "subjects"),
         ({"sample": "sex,age\nF,50\n", "population": {"site": [1]}}, "population"),
         ({"in_order": True}, "in_order"),
         ({"design": design(method=LIST)}, "design.method.name"),

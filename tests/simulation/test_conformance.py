@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.trials import every_method
+from tests.support.trials import design, every_method
 from trialdraw.methods import Proposal
 from trialdraw.methods.registry import installed
 from trialdraw.methods.restricted import Efron
@@ -62,6 +62,32 @@ class FallsShort(Efron):
         return Proposal(np.full_like(state["counts"], 0.1))
 
 
+class WarnsAnyhow(Efron):
+    """Takes no `open_label`."""
+
+    def warnings(self):
+        return []
+
+
+class TalliesByLetter(Efron):
+    """Forgets a comma."""
+
+    by = "sex"
+
+
+class StopsAtTen(Efron):
+    """Refuses the eleventh."""
+
+    def propose(self, state, subjects, draws):
+        return Proposal(self.probabilities(state["counts"]), refusals={"Full.": state["counts"].sum(axis=1) >= 10})
+
+
+def test_a_method_may_refuse_beyond_the_target_size(monkeypatch):
+    monkeypatch.setitem(installed(), "efron", {1: StopsAtTen})
+    assert check_method(design(method={"name": "efron"}, target_size=10)) == []
+    assert "refused subject 11" in check_method(design(method={"name": "efron"}, target_size=11))[0]
+
+
 @pytest.mark.parametrize(
     ("method", "complaint"),
     [
@@ -72,6 +98,8 @@ class FallsShort(Efron):
         (CountsAnything, "events of the kinds that you know"),
         (FavoursTheFirst, "Treat slots alike"),
         (FallsShort, "do not add up to 1"),
+        (WarnsAnyhow, "open_label"),
+        (TalliesByLetter, "tuple of factors"),
     ],
 )
 def test_each_kind_of_mistake_is_found(monkeypatch, method, complaint):

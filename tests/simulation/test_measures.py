@@ -111,7 +111,7 @@ def test_levels_come_with_their_probabilities(chances):
 
 
 def test_a_sample_keeps_its_factors_together():
-    sample = [{"sex": "F", "age": 40}, {"sex": "M", "age": 70}]
+    sample = [{"sex": "F", "age": 40, "site": 1}, {"sex": "M", "age": 70, "site": 1}]
     cohort = plan_for(design(), sample, subjects=50, replicates=50).allocate(0)[0]
     assert (cohort.levels["age"] == 2 * cohort.levels["sex"]).all()
     assert cohort.levels["sex"].mean() == pytest.approx(0.5, abs=0.05)

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.offline import OfflineTrial
 from tests.support.trials import BLOCKS, SEX, arms, design
-from trialdraw.simulation import Invalid, rerandomize
+from trialdraw.simulation import Invalid, rerandomize, simulate
 
 FOURS = design(factors=[], method=BLOCKS | {"block_sizes": [4]})
 
@@ -57,8 +57,26 @@ def test_each_arm_is_compared_with_the_control_and_p_is_never_zero():
         (rows("AB", [1, None]), "Nobody on arm B"),
         (rows("AB", ["", "NA"]), "Nobody on arm A"),
         ([], "no rows"),
+        ({"arm": ["A", "B"], "outcome": [1, 2]}, "one dictionary for each subject"),
+        ("arm,outcome\nA,1\nB,4,5\n", "Line 3, data.file: This row has more cells"),
     ],
 )
 def test_data_that_cannot_be_tested_are_refused_with_the_reason(data, reason):
     with pytest.raises(Invalid, match=reason):
         rerandomize(FOURS, data)
+
+
+@pytest.mark.parametrize("method", [{"name": "zelen"}, {"name": "minimization", "weights": {"site": 1}}])
+def test_a_method_that_uses_site_needs_its_column(method):
+    document, data = design(factors=[], method=method), "centre,arm,outcome\nP,A,1\nQ,B,2\n"
+    with pytest.raises(Invalid, match="site: No column"):
+        rerandomize(document, data)
+    with pytest.raises(Invalid, match="site: No column"):
+        simulate(document, subjects=2, sample=data)
+    assert rerandomize(document, data, columns={"site": "centre"}, replicates=np.int64(9))[0].estimate == 1
+
+
+def test_progress_moves_within_a_batch_and_ends_at_one():
+    shares = []
+    rerandomize(FOURS, rows("AB" * 100, range(200)), replicates=5, progress=shares.append)
+    assert shares == [0.04, 0.36, 0.68, 1]

@@ -68,6 +68,8 @@ def simulate(
             plans[path.stem if short else str(path)] = plan_for(path, sample, **options)
     results = {}
     for name, plan in plans.items():
+        if plan.method.by_site and plan.source.sizes["site"] == 1:
+            print(f"{name} works by site, and is simulated with only one. Try --sites.", file=sys.stderr)
         with _progress_bar(name) as progress:
             results[name] = plan.run_all(progress)
 

@@ -51,6 +51,11 @@ def read_table(content: bytes, headings: Mapping[str, str], *, required: Collect
             cells = {name: "".join(record[place : place + 1]).strip() for name, place in columns.items()}
             # A row that holds only a note, in a column with no heading, is no row.
             if line > header_line and any(fold(a) and fold(b) for a, b in zip(header, record, strict=False)):
+                if any(map(fold, record[len(header) :])):
+                    message = (
+                        f"This row has more cells than the headings. Quote any value that has {delimiter!r} in it."
+                    )
+                    raise Invalid(Fault("file", message, line=line))
                 yield Row(line, cells)
 
     unread = [heading.strip() for heading in header if fold(heading) not in ("", *names)]
@@ -102,7 +107,7 @@ def _find_header(text: str, names: Mapping[str, str], required: Collection[str])
         for line, record in islice(_records(text[:100_000], delimiter, strict=False), _HEADER_WITHIN)
     ]
     if not candidates:
-        raise Invalid(Fault("file", "The file is empty. Send it as the request's body."))
+        raise Invalid(Fault("file", "The file is empty."))
 
     def known(record: list[str]) -> set[str]:
         return {names[fold(cell)] for cell in record if fold(cell) in names}

@@ -6,10 +6,6 @@ from numpy.typing import NDArray
 from trialdraw.methods.interface import Floats, Integers, Unsuitable
 
 DETERMINISTIC = "With a p of 1, whoever knows the earlier allocations can work out the next. Lower it."
-BALANCED_BY_SITE = (
-    "In an open trial that is balanced by site, a site that counts its own allocations can guess the next "
-    "better than by chance."
-)
 
 
 def _with_ties(scores: Floats) -> Floats:

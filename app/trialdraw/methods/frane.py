@@ -19,6 +19,10 @@ from trialdraw.methods.interface import (
     Unsuitable,
 )
 
+_NUMBERS_ALONE = (
+    "With numbers alone, the arms' sizes drift further apart than by chance. Add a factor with levels, or use atkinson."
+)
+
 
 class FraneParameters(Parameters):
     p: float = Field(0.8, gt=0, le=1, description="The chance of the arm whose smallest p-value is largest.")
@@ -91,4 +95,5 @@ class Frane(Method[FraneParameters]):
             event.count_in(state[name])
 
     def warnings(self, *, open_label: bool) -> list[str]:
-        return [chances.DETERMINISTIC] if self.parameters.p == 1 else []
+        warnings = {chances.DETERMINISTIC: self.parameters.p == 1, _NUMBERS_ALONE: not self.design.groups}
+        return super().warnings(open_label=open_label) + [warning for warning, holds in warnings.items() if holds]

@@ -15,7 +15,7 @@ from typing import ClassVar, Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from trialdraw.design import Design
+from trialdraw.design import SITE, Design
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Document
 
@@ -26,6 +26,10 @@ State = Mapping[str, Floats]
 """For each of the method's tallies, the entry that this subject touches: (replicates, width)."""
 
 MOST_SLOTS = 100
+_BALANCED_BY_SITE = (
+    "In an open trial that is balanced by site, a site that counts its own allocations can guess the next "
+    "better than by chance."
+)
 
 
 class Parameters(Document):
@@ -45,6 +49,10 @@ class Tally:
 
     width: int
     by: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.by, tuple):
+            raise TypeError('`by` is a tuple of factors, like ("sex",).')
 
 
 @dataclass(frozen=True)
@@ -125,6 +133,11 @@ class Method(ABC, Generic[P]):
         """The state that the method keeps, by name."""
         return {}
 
+    @property
+    def by_site(self) -> bool:
+        """Whether a subject's site bears on their allocation."""
+        return any(SITE in (*self.design.strata, *tally.by) for tally in self.tallies().values())
+
     @abstractmethod
     def propose(self, state: State, subjects: Subjects, draws: Draws) -> Proposal:
         """Give each slot its probability. The state is read-only here."""
@@ -134,4 +147,4 @@ class Method(ABC, Generic[P]):
 
     def warnings(self, *, open_label: bool) -> list[str]:
         """The ways in which this design is easy to guess."""
-        return []
+        return [_BALANCED_BY_SITE] if open_label and self.by_site else []

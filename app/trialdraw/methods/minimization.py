@@ -130,11 +130,9 @@ class Minimization(Method[MinimizationParameters]):
 
     def warnings(self, *, open_label: bool) -> list[str]:
         given = self.parameters
-        by_site = f"level:{SITE}" in self.margins or SITE in self.design.strata
         warnings = {
             chances.DETERMINISTIC: given.rule == "best" and given.p == 1,
-            chances.BALANCED_BY_SITE: open_label and by_site,
             "p does nothing here: only the rule best uses it.": given.rule != "best" and given.p != 0.8,
             "limit does nothing here: only the measure limit uses it.": given.imbalance != "limit" and given.limit != 1,
         }
-        return [warning for warning, holds in warnings.items() if holds]
+        return super().warnings(open_label=open_label) + [warning for warning, holds in warnings.items() if holds]

@@ -47,7 +47,7 @@ class ByCounts(Method[P]):
             return [chances.DETERMINISTIC]
         if getattr(self.parameters, "limit", None) == 1:
             return ["A limit of 1 is the smallest blocks by another name: a known arm gives away others. Raise it."]
-        return [chances.BALANCED_BY_SITE] if open_label and SITE in (*self.by, *self.design.strata) else []
+        return super().warnings(open_label=open_label)
 
 
 class StickParameters(Parameters):

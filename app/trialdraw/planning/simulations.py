@@ -1,6 +1,7 @@
 """Simulations as jobs: one for each batch."""
 
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from procrastinate import JobContext, RetryStrategy
@@ -12,7 +13,7 @@ from trialdraw.jobs.queue import database_of, enqueue, queue
 from trialdraw.logs import log
 from trialdraw.planning.schemas import NewSimulation, SimulationView
 from trialdraw.planning.tables import Simulation
-from trialdraw.problems import NotFound, Problem, TooMany
+from trialdraw.problems import NotFound, Problem, TooMany, Unavailable
 from trialdraw.simulation.plan import Plan, Scenario
 from trialdraw.simulation.results import Totals
 from trialdraw.validation import quoted
@@ -50,7 +51,7 @@ def read(*, db: Database, caller: Caller, simulation_id: str) -> SimulationView:
 
 
 def delete(*, db: Database, caller: Caller, simulation_id: str) -> None:
-    """Its jobs then find nothing to do."""
+    """Its jobs then stop, or find nothing to do."""
     with db.transaction() as session:
         session.delete(_own(session, caller, simulation_id, lock=True))
 
@@ -66,7 +67,7 @@ def run_batch(context: JobContext, simulation_id: str, batch: int) -> None:
         simulation.status = "running"
 
     started = time.perf_counter()
-    outcome = _compute(simulation, batch) if context.job.attempts < _MOST_ATTEMPTS else "Its jobs kept failing."
+    outcome = _compute(db, simulation, batch) if context.job.attempts < _MOST_ATTEMPTS else "Its jobs kept failing."
     seconds = time.perf_counter() - started
 
     with db.transaction() as session:
@@ -79,10 +80,20 @@ def run_batch(context: JobContext, simulation_id: str, batch: int) -> None:
             _add(session, simulation, batch, outcome)
 
 
-def _compute(simulation: Simulation, batch: int) -> Totals | str:
+def _compute(db: Database, simulation: Simulation, batch: int) -> Totals | str:
     """The batch's totals, or why there are none."""
+    checked = time.monotonic()
+
+    def stop_if_deleted(share: float) -> None:
+        nonlocal checked
+        if time.monotonic() > checked + 1:
+            with suppress(Unavailable), db.transaction() as session:
+                if not session.exec(select(Simulation.id).where(Simulation.id == simulation.id)).first():
+                    raise NotFound("It was deleted.")
+            checked = time.monotonic()
+
     try:
-        return Plan.model_validate(simulation.plan).run(batch)
+        return Plan.model_validate(simulation.plan).run(batch, stop_if_deleted)
     except Problem as refusal:
         return str(refusal)
     except Exception:

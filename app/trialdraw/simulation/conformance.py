@@ -1,6 +1,7 @@
 """What the service and the simulator take for granted about a method, as a check that a plugin's author can run."""
 
 import json
+import traceback
 from collections.abc import Callable
 from functools import partial
 
@@ -34,7 +35,9 @@ def check_method(design: DesignSource) -> list[str]:
         except _Broken as broken:
             problems.append(f"{promise}: {broken}")
         except Exception as error:
-            problems.append(f"{promise}: {error.__cause__ if isinstance(error, MethodFailed) else error!r}")
+            cause = error.__cause__ if isinstance(error, MethodFailed) and error.__cause__ else error
+            place = traceback.extract_tb(cause.__traceback__)[-1]
+            problems.append(f"{promise}: {cause!r}, at {place.filename}:{place.lineno}")
     return problems
 
 
@@ -43,6 +46,10 @@ def _describes_itself(design: Design) -> None:
     if not (method.__doc__ or "").strip():
         raise _Broken("Give the class a docstring. Its first line is the method's summary.")
     json.dumps(method.parameter_model.model_json_schema())
+    for open_label in False, True:
+        warnings = method.warnings(open_label=open_label)
+        if not isinstance(warnings, list) or not all(isinstance(warning, str) for warning in warnings):
+            raise _Broken("`warnings` must return a list of texts.")
     if build_method(spelt_out(method)).parameters != method.parameters:
         raise _Broken("Its parameters change when they are stored as JSON and read again.")
 
@@ -54,7 +61,7 @@ def _runs_the_same_live(design: Design) -> None:
     simulated = allocate(build_method(design), cohort, partial(chance_from_seeds, seeds)).arms
     for replicate, seed in enumerate(seeds):
         entries: dict[str, list[float]] = {}
-        for step in range(_SUBJECTS):
+        for step in range(len(simulated)):
             allocator, subject = Allocator(build_method(design)), _subject(design, cohort, step, replicate)
             draws = SubjectDraws(partial(draw, seed, sequence=step + 1), lambda row: -1)
             offer = allocator.offer(entries, subject, draws)
@@ -100,7 +107,8 @@ def chance_from_seeds(seeds: list[bytes], step: int) -> Chance:
 
 
 def _cohort(design: Design, replicates: int) -> Cohort:
-    return Population.of(design, {SITE: [0.6, 0.4]}).draw(design, (_SUBJECTS, replicates), np.random.default_rng(0))
+    shape = min(_SUBJECTS, design.target_size or _SUBJECTS), replicates
+    return Population.of(design, {SITE: [0.6, 0.4]}).draw(design, shape, np.random.default_rng(0))
 
 
 def _subject(design: Design, cohort: Cohort, step: int, replicate: int) -> Subject:

@@ -16,8 +16,11 @@ from trialdraw.simulation.cohort import Cohort, Table
 
 _BATCH_BYTES = 400_000_000
 _WIDEST_BATCH = 4096  # Wider, and one step's arrays no longer fit in the processor's cache.
+_REPORT_EVERY = 64
 
 Arms = NDArray[np.int8]
+Progress = Callable[[float], object]
+"""Is told the share that is done. To stop the work, it raises."""
 
 
 class Chance:
@@ -53,7 +56,9 @@ class Allocations:
     """Where only one arm was possible."""
 
 
-def allocate(method: AnyMethod, cohort: Cohort, chance_at: Callable[[int], Chance]) -> Allocations:
+def allocate(
+    method: AnyMethod, cohort: Cohort, chance_at: Callable[[int], Chance], progress: Progress = lambda share: None
+) -> Allocations:
     subjects, replicates = cohort.shape
     tables = {
         name: Table(cohort.cells([*method.design.strata, *tally.by]), tally.width)
@@ -76,6 +81,8 @@ def allocate(method: AnyMethod, cohort: Cohort, chance_at: Callable[[int], Chanc
         method.apply(state, Allocated(newcomers, (slots == slot).astype(float).T, proposal.notes))
         for table in tables.values():
             table.write()
+        if (subjects - 1 - step) % _REPORT_EVERY == 0:
+            progress((step + 1) / subjects)
     return result
 
 

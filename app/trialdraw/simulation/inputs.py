@@ -11,6 +11,7 @@ from trialdraw.design import SITE, Design, Subject
 from trialdraw.design.document import MOST_SITES
 from trialdraw.files.documents import read_json
 from trialdraw.files.reading import Row, read_table
+from trialdraw.methods.registry import AnyMethod
 from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.validation import as_text, fold, match, parse
 
@@ -33,17 +34,17 @@ def read_design(source: DesignSource) -> Design:
 
 
 def read_subjects(
-    design: Design,
+    method: AnyMethod,
     source: RowSource,
     columns: Mapping[str, str],
     extras: Mapping[str, Callable[[str], Any]] | None = None,
 ) -> tuple[list[Subject], dict[str, list[Any]]]:
     """The subjects, and each extra column as its function reads it. `columns` gives headings that are not the names."""
-    extras = extras or {}
+    design, extras = method.design, extras or {}
     factors = [factor.name for factor in design.factors]
     known = [*factors, SITE, *extras]
     renamed = {match("columns", name, known, what="needed here"): heading for name, heading in columns.items()}
-    by_site = SITE in renamed or SITE in design.strata
+    by_site = SITE in renamed or method.by_site
     headings = {name: name for name in known if name not in renamed} | {old: new for new, old in renamed.items()}
 
     subjects: list[Subject] = []
@@ -68,12 +69,16 @@ def read_subjects(
 
 
 def _rows(source: RowSource, headings: Mapping[str, str], required: list[str]) -> Iterator[Row]:
+    if isinstance(source, str) and "\n" in source:
+        source = source.encode()
     if isinstance(source, bytes | str | PathLike):
         content = source if isinstance(source, bytes) else read_file(source)
         yield from read_table(content, headings, required=required).rows
         return
     names = {fold(heading): name for heading, name in headings.items()}
     for line, record in enumerate(source, 1):
+        if not isinstance(record, Mapping):
+            raise Invalid(Fault("file", 'Give one dictionary for each subject, as to_dict("records") does in pandas.'))
         cells = {
             names[fold(key)]: "" if cell is None else str(as_text(cell))
             for key, cell in record.items()

@@ -1,7 +1,7 @@
 """A simulation, checked and cut into batches that can run anywhere, in any order."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -16,7 +16,7 @@ from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.simulation import guessing
 from trialdraw.simulation.balance import measure_balance
 from trialdraw.simulation.cohort import Cohort
-from trialdraw.simulation.engine import Allocations, allocate, batch_size, random_chance
+from trialdraw.simulation.engine import Allocations, Progress, allocate, batch_size, random_chance
 from trialdraw.simulation.inputs import DesignSource, RowSource, read_design, read_subjects
 from trialdraw.simulation.population import Population, Sample
 from trialdraw.simulation.results import Result, Totals
@@ -25,7 +25,6 @@ from trialdraw.validation import Document, Flag, Label, Line, Number, parse
 _MOST_ALLOCATIONS = 10**10
 _MOST_STEPS = 10**8
 
-Progress = Callable[[float], object]
 Shares = Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=1, max_length=MOST_SITES)]
 Shift = Annotated[Number, Field(ge=-100, le=100)]
 
@@ -53,7 +52,7 @@ class Plan(BaseModel):
     @classmethod
     def of(cls, scenario: Scenario, sample: RowSource | Sample | None = None) -> Self:
         method = build_without_list(scenario.design)
-        source = _source(scenario, sample)
+        source = _source(scenario, method, sample)
         size = batch_size(method, source.sizes, scenario.subjects)
         most = min(_MOST_ALLOCATIONS, _MOST_STEPS * size) // scenario.subjects
         if scenario.replicates > most:
@@ -70,23 +69,22 @@ class Plan(BaseModel):
     def batches(self) -> int:
         return -(-self.scenario.replicates // self.batch_size)
 
-    def each_batch(self, progress: Progress | None) -> Iterator[int]:
-        for batch in range(self.batches):
-            yield batch
-            if progress:
-                progress((batch + 1) / self.batches)
-
-    def allocate(self, batch: int) -> tuple[Cohort, Allocations, np.random.Generator]:
+    def allocate(self, batch: int, progress: Progress | None = None) -> tuple[Cohort, Allocations, np.random.Generator]:
         """Also gives the batch's generator, for whatever is drawn next."""
         scenario = self.scenario
         rng = np.random.default_rng([int.from_bytes(hashlib.sha256(scenario.seed.encode()).digest()), batch])
         replicates = (scenario.replicates + batch) // self.batches
         cohort = self.source.draw(scenario.design, (scenario.subjects, replicates), rng)
-        return cohort, allocate(self.method, cohort, random_chance(rng, replicates)), rng
 
-    def run(self, batch: int) -> Totals:
+        def report(share: float) -> None:
+            if progress:
+                progress((batch + share) / self.batches)
+
+        return cohort, allocate(self.method, cohort, random_chance(rng, replicates), report), rng
+
+    def run(self, batch: int, progress: Progress | None = None) -> Totals:
         scenario, design = self.scenario, self.scenario.design
-        cohort, allocations, rng = self.allocate(batch)
+        cohort, allocations, rng = self.allocate(batch, progress)
         taken = allocations.arms == np.arange(len(design.ratio), dtype=np.int8)[:, None, None]
         figures: dict[str, NDArray[Any]] = dict(measure_balance(design, cohort, allocations.arms, taken))
         figures["forced"] = guessing.how_many(allocations.forced) / scenario.subjects
@@ -101,11 +99,11 @@ class Plan(BaseModel):
         return Totals.of(figures.items(), whole.balanced)
 
     def run_all(self, progress: Progress | None = None) -> Result:
-        batches = map(self.run, self.each_batch(progress))
+        batches = (self.run(batch, progress) for batch in range(self.batches))
         return sum(batches, next(batches)).result()
 
 
-def _source(scenario: Scenario, sample: RowSource | Sample | None) -> Population | Sample:
+def _source(scenario: Scenario, method: AnyMethod, sample: RowSource | Sample | None) -> Population | Sample:
     if sample is None:
         for name in "columns", "in_order":
             if getattr(scenario, name):
@@ -115,7 +113,7 @@ def _source(scenario: Scenario, sample: RowSource | Sample | None) -> Population
         raise Invalid(Fault("population", "Give this or a sample, not both."))
     if not isinstance(sample, Sample):
         with faults_under("sample"):
-            subjects, _ = read_subjects(scenario.design, sample, scenario.columns)
+            subjects, _ = read_subjects(method, sample, scenario.columns)
         sample = Sample.of(scenario.design, subjects, in_order=scenario.in_order)
     if sample.in_order and scenario.subjects > len(sample):
         raise Invalid(Fault("subjects", f"In order, the sample has only {len(sample):,}.", scenario.subjects))
@@ -151,8 +149,9 @@ def simulate(
     ).run_all(progress)
 
 
-def plan_for(source: DesignSource, sample: RowSource | None, **options: Any) -> Plan:
+def plan_for(source: DesignSource, sample: RowSource | Sample | None, **options: Any) -> Plan:
     design = read_design(source)
+    options = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     if options["subjects"] is None:
         if design.target_size is None:
             raise Invalid(Fault("subjects", "Say how many, since the design has no target_size."))

@@ -8,12 +8,13 @@ from pydantic import BaseModel, Field
 
 from trialdraw.design import Design, Factor
 from trialdraw.methods.interface import Floats
+from trialdraw.methods.registry import build_without_list
 from trialdraw.problems import Fault, Invalid, faults_under
-from trialdraw.simulation.engine import Arms
+from trialdraw.simulation.engine import Arms, Progress
 from trialdraw.simulation.inputs import DesignSource, RowSource, read_design, read_subjects
-from trialdraw.simulation.plan import Plan, Progress, Scenario
+from trialdraw.simulation.plan import plan_for
 from trialdraw.simulation.population import Sample
-from trialdraw.validation import fold, match, parse
+from trialdraw.validation import fold, match
 
 _OUTCOME = Factor(name="outcome", type="number")
 
@@ -41,22 +42,23 @@ def rerandomize(
     design = read_design(design)
     codes = [arm.code for arm in design.open_arms]
     readers = {"arm": lambda cell: codes.index(match("arm", cell, codes, what="an open arm")), "outcome": _outcome}
+    method = build_without_list(design)
     with faults_under("data"):
-        subjects, values = read_subjects(design, data, columns or {}, readers)
+        subjects, values = read_subjects(method, data, columns or {}, readers)
     outcomes = np.array(values["outcome"], dtype=float)
     observed = _differences(design, np.array(values["arm"], np.int8)[:, None], outcomes)
     if lacking := [code for code, difference in zip(codes, observed[:, 0], strict=True) if np.isnan(difference)]:
         arm = codes[design.control] if codes[design.control] in lacking else lacking[0]
         raise Invalid(Fault("data.outcome", f"Nobody on arm {arm} has one, so there is nothing to compare."))
 
-    scenario = parse(Scenario, {"design": design, "subjects": len(subjects), "replicates": replicates, "seed": seed})
-    plan = Plan.of(scenario, Sample.of(design, subjects, in_order=True))
+    sample = Sample.of(design, subjects, in_order=True)
+    plan = plan_for(design, sample, subjects=len(subjects), replicates=replicates, seed=seed)
     sign = -1 if design.outcomes and design.outcomes[0].better == "lower" else 1
     tie = 1e-9 * np.nanstd(outcomes)
     # The trial that really happened counts as one of the replicates, which keeps the test exact.
     counts = np.ones((3, len(codes)), np.int64)
-    for batch in plan.each_batch(progress):
-        again = _differences(design, plan.allocate(batch)[1].arms, outcomes)
+    for batch in range(plan.batches):
+        again = _differences(design, plan.allocate(batch, progress)[1].arms, outcomes)
         counts += np.sum(
             [sign * (again - observed) >= -tie, abs(again) >= abs(observed) - tie, ~np.isnan(again)], axis=2
         )
