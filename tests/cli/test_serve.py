@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shlex
 import stat
@@ -34,6 +35,15 @@ def test_after_kill_9_no_worker_or_database_lives_on(tmp_path):
         family = server.ready().family()
         server.process.kill()
         assert wait_for(lambda: have_ended(family))
+
+
+def test_the_databases_keeper_gets_the_path_to_pythons_library_and_no_secret(tmp_path, monkeypatch):
+    libraries = os.pathsep.join(filter(None, [os.environ.get("LD_LIBRARY_PATH"), str(tmp_path)]))
+    monkeypatch.setenv("LD_LIBRARY_PATH", libraries)
+    with Server("--data-dir", tmp_path, "--jobs=0", admin_token=ADMIN_TOKEN) as server:
+        [keeper] = [child for child in server.ready().family()[0].children() if "keeper.py" in str(child.cmdline())]
+        assert keeper.environ()["LD_LIBRARY_PATH"] == libraries
+        assert ADMIN_TOKEN not in keeper.environ().values()
 
 
 def test_the_embedded_database_is_private_and_durable(database):

@@ -27,6 +27,8 @@ MAJOR_VERSION = "18"
 _USER = "trialdraw"
 _PORT = 5432  # Only a part of the socket's name.
 _START_SECONDS = 300  # Recovery after a crash can take a while.
+_INHERITED = ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
+"""Some Pythons cannot start without these. The rest of the environment holds secrets, and is kept back."""
 _SETTINGS = {
     "listen_addresses": "",
     "port": _PORT,
@@ -149,7 +151,7 @@ def _start(cluster: Path, runner: Runner, sockets: Path, log: Path) -> subproces
             stdout=output,
             stderr=output,
             cwd="/",
-            env={"PATH": os.environ.get("PATH", os.defpath), "LC_ALL": "C"},
+            env={name: os.environ[name] for name in _INHERITED if name in os.environ} | {"LC_ALL": "C"},
             start_new_session=True,  # Ctrl-C must not reach it before the last requests are answered.
         )
 
