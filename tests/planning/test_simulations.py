@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 from contextlib import contextmanager
@@ -149,7 +150,7 @@ def test_the_services_worker_gives_way_is_replaced_and_outlasts_its_connections(
         caller = server.ready().caller()
         finished(caller, start(caller, SHORT))
         [_, first] = server.family()
-        assert first.nice() == 19
+        assert (first.nice(), os.getsid(first.pid)) == (19, first.pid)
         first.kill()
         assert finished(caller, start(caller, SHORT))["status"] == "done"
         owner.execute(

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 from threading import Event, Thread
 
 import trialdraw.planning.simulations  # noqa: F401 (defines its jobs)
@@ -44,6 +45,10 @@ def _give_way() -> None:
     os.nice(19)
     with suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    # Linux may share time between sessions first, whatever their processes' priority. Only our own is ours to lower.
+    if os.getsid(0) == os.getpid():
+        with suppress(OSError):
+            Path("/proc/self/autogroup").write_text("19")
 
 
 def _end_with_input() -> None:
@@ -63,8 +68,8 @@ def attached_workers(count: int) -> Iterator[None]:
     def keep_one() -> None:
         command = [sys.executable, "-P", "-m", "trialdraw", "worker", "--attached"]
         while not stopping.is_set():
-            # In a group of its own, so that Ctrl-C reaches it only through us.
-            status = subprocess.call(command, stdin=reading, process_group=0)
+            # In a session of its own, so that Ctrl-C reaches it only through us.
+            status = subprocess.call(command, stdin=reading, start_new_session=True)
             if not stopping.wait(2):
                 log.warning("A worker ended with status %s, and is being replaced.", status)
 
