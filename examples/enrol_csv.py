@@ -71,6 +71,9 @@ def read_rows(path: Path, encoding: str) -> list[dict[str, str]]:
     delimiter = max(",;\t", key="".join(lines[:1]).count)
     headings, *records = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True)) or [[]]
     names = [heading.strip().lower() for heading in headings]
+    for number, record in enumerate(records, 2):
+        if "".join(record[len(names) :]).strip():
+            sys.exit(f"Row {number} of {path} has more cells than the headings. Quote any value with {delimiter!r}.")
     return [dict(zip(names, record, strict=False)) for record in records if "".join(record).strip()]
 
 

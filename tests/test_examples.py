@@ -33,6 +33,14 @@ def test_a_refused_row_is_named_and_the_rest_go_in(server, trial, tmp_path):
     assert [allocation["subject_id"] for allocation in trial.allocations()] == ["007", "009"]
 
 
+def test_a_row_with_a_cell_too_many_enrols_nobody(server, trial, tmp_path):
+    file = tmp_path / "made-up.csv"
+    file.write_text("id,site,sex,age\n007,01,F,50\n008,01,M,64,5\n")
+    result = enrol_csv(server, trial.edc.token, file, trial.id, "--id=id", "--site=site")
+    assert (result.returncode, trial.allocations()) == (1, [])
+    assert "Row 3" in result.stderr
+
+
 def test_the_example_plugin_installs_conforms_simulates_runs_live_and_replays(new_database, tmp_path):
     plugin, plugins = EXAMPLES / "plugin", tmp_path / "installed"
     flags = "--no-build-isolation", "--no-index", "--target", plugins
