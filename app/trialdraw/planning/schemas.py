@@ -21,7 +21,7 @@ class Probabilities(BaseModel):
 
 class NewSimulation(Scenario):
     sample: str | None = Field(
-        None, description="CSV text to take subjects from, with a column for each factor, and optionally `site`."
+        None, description="CSV text to take subjects from, with a column for each factor, and `site` if it is used."
     )
 
 
