@@ -44,4 +44,4 @@ class OfflineTrial:
         self.allocator.apply(self.entries, subject, Offer({}, {}), Choice(arm, slot))
 
     def _draws(self):
-        return SubjectDraws(lambda label: draw(self.seed, label, self.sequence + 1), lambda row: -1)
+        return SubjectDraws(lambda label: draw(self.seed, label, self.sequence + 1))

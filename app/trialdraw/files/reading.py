@@ -48,15 +48,13 @@ def read_table(content: bytes, headings: Mapping[str, str], *, required: Collect
 
     def rows() -> Iterator[Row]:
         for line, record in _records(text, delimiter):
-            cells = {name: "".join(record[place : place + 1]).strip() for name, place in columns.items()}
             # A row that holds only a note, in a column with no heading, is no row.
-            if line > header_line and any(fold(a) and fold(b) for a, b in zip(header, record, strict=False)):
-                if any(map(fold, record[len(header) :])):
-                    message = (
-                        f"This row has more cells than the headings. Quote any value that has {delimiter!r} in it."
-                    )
-                    raise Invalid(Fault("file", message, line=line))
-                yield Row(line, cells)
+            if line <= header_line or not any(fold(a) and fold(b) for a, b in zip(header, record, strict=False)):
+                continue
+            if any(map(fold, record[len(header) :])):
+                message = f"This row has more cells than the headings. Quote any value that has {delimiter!r} in it."
+                raise Invalid(Fault("file", message, line=line))
+            yield Row(line, {name: "".join(record[place : place + 1]).strip() for name, place in columns.items()})
 
     unread = [heading.strip() for heading in header if fold(heading) not in ("", *names)]
     return Table(rows(), [fold(heading) for heading in header], unread)

@@ -48,8 +48,12 @@ def usable_rows(session: Session, trial_id: str, design: Design) -> Counter[str]
     return rows_by_stratum(session, trial_id, col(ListRow.arm).in_(arm.code for arm in design.open_arms))
 
 
+def any_row(trial: LockedTrial) -> ListRow | None:
+    return trial.session.exec(select(ListRow).where(ListRow.trial_id == trial.id).limit(1)).first()
+
+
 def has_list(trial: LockedTrial) -> bool:
-    return bool(rows_by_stratum(trial.session, trial.id))
+    return any_row(trial) is not None
 
 
 def open_sites(trial: LockedTrial) -> list[str]:

@@ -4,14 +4,14 @@ import secrets
 from collections import defaultdict
 
 from pydantic import BaseModel
-from sqlmodel import col, delete, select
+from sqlmodel import col, delete
 
 from trialdraw.access.actors import Actor
 from trialdraw.database.connections import Database, driver, sql
 from trialdraw.design import Design
 from trialdraw.lists.closed_tables import ListFile, ListRow
 from trialdraw.lists.parsing import Entry, read_list
-from trialdraw.lists.stock import open_sites, rows_by_stratum, strata_without_rows, usable_rows
+from trialdraw.lists.stock import any_row, open_sites, rows_by_stratum, strata_without_rows, usable_rows
 from trialdraw.methods.allocator import key_of
 from trialdraw.problems import Conflict, Fault, Invalid, listed
 from trialdraw.proof.chain import digest
@@ -123,7 +123,7 @@ def _codes(entries: list[Entry]) -> dict[str, Entry]:
 
 
 def _check_codes(trial: LockedTrial, codes: dict[str, Entry], first: Entry) -> None:
-    earlier = trial.session.exec(select(ListRow).where(ListRow.trial_id == trial.id).limit(1)).first()
+    earlier = any_row(trial)
     if earlier and bool(earlier.code) != bool(codes):
         raise _unlike(first)
     if earlier and (taken := sql(trial.session, _TAKEN, {"trial_id": trial.id, "codes": list(codes)}).fetchall()):

@@ -36,7 +36,7 @@ def pick(weights: Sequence[int], u: int) -> int:
 class SubjectDraws:
     """The draws for one subject of one trial, with a record of those that were used."""
 
-    def __init__(self, number: Callable[[str], int], listed_arm: Callable[[int], int]) -> None:
+    def __init__(self, number: Callable[[str], int], listed_arm: Callable[[int], int] = lambda row: -1) -> None:
         self._number = number
         self._listed_arm = listed_arm
         self.used: dict[str, int] = {}

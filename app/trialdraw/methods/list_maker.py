@@ -56,7 +56,7 @@ def _rows(order: ListOrder, allocator: Allocator, groups: dict[str, list[str]]) 
             seed = hmac.digest(bytes.fromhex(order.seed), label.encode(), "sha256")
             entries: dict[str, list[float]] = {}
             for row in range(1, order.after + order.rows + 1):
-                draws = SubjectDraws(partial(draw, seed, sequence=row), lambda row: -1)
+                draws = SubjectDraws(partial(draw, seed, sequence=row))
                 offer = allocator.offer(entries, subject, draws)
                 choice = allocator.choose(offer, draws)
                 allocator.apply(entries, subject, offer, choice)

@@ -114,7 +114,7 @@ class _Branch(SubjectDraws):
     """Takes one path through a method's choices, and notes each turning that it passes."""
 
     def __init__(self, path: dict[str, int], unexplored: list[dict[str, int]]) -> None:
-        super().__init__(lambda label: 0, lambda row: -1)
+        super().__init__(lambda label: 0)
         self._path, self._unexplored = path, unexplored
         self._options: dict[str, int] = {}
 

@@ -63,7 +63,7 @@ def _runs_the_same_live(design: Design) -> None:
         entries: dict[str, list[float]] = {}
         for step in range(len(simulated)):
             allocator, subject = Allocator(build_method(design)), _subject(design, cohort, step, replicate)
-            draws = SubjectDraws(partial(draw, seed, sequence=step + 1), lambda row: -1)
+            draws = SubjectDraws(partial(draw, seed, sequence=step + 1))
             offer = allocator.offer(entries, subject, draws)
             if offer != allocator.offer(entries, subject, draws):
                 raise _Broken("Asked twice, it gave two answers. Take all chance from `draws`.")
