@@ -1,4 +1,4 @@
-"""One real PostgreSQL for the whole run, and two server processes on one database in it."""
+"""One real PostgreSQL for the whole run, and two server processes on one database in it. The first sends mail."""
 
 import secrets
 
@@ -6,6 +6,7 @@ import psycopg
 import pytest
 from hypothesis import settings
 
+from tests.support.mail import Mailbox
 from tests.support.servers import Server
 from tests.support.trials import Trial
 from trialdraw.database.embedded import embedded_postgres
@@ -35,8 +36,14 @@ def database(new_database):
 
 
 @pytest.fixture(scope="session")
-def servers(database):
-    with Server.on(database, "--jobs=1") as first, Server.on(database) as second:
+def mailbox():
+    with Mailbox() as mailbox:
+        yield mailbox
+
+
+@pytest.fixture(scope="session")
+def servers(database, mailbox):
+    with Server.on(database, "--jobs=1", **mailbox.settings) as first, Server.on(database) as second:
         yield first.ready(), second.ready()
 
 

@@ -1,9 +1,13 @@
 """What the operator sets, through `TRIALDRAW_…` environment variables."""
 
-from pydantic import Field, SecretStr, ValidationError
+from typing import Annotated
+
+from pydantic import AnyUrl, Field, HttpUrl, SecretStr, UrlConstraints, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from trialdraw.problems import CannotStart
+
+SmtpUrl = Annotated[AnyUrl, UrlConstraints(allowed_schemes=["smtps", "smtp+starttls", "smtp"], host_required=True)]
 
 
 class Settings(BaseSettings):
@@ -14,11 +18,15 @@ class Settings(BaseSettings):
     admin_token: SecretStr | None = Field(None, min_length=32)
     lock_timeout: float = Field(5, ge=0.01, le=300)
     """Seconds that a request waits for its trial before it is told to retry."""
+    smtp_url: SmtpUrl | None = Field(None, repr=False)
+    mail_from: str | None = Field(None, pattern=r"^[^@\s<>]+@[^@\s<>]+$")
+    public_url: HttpUrl | None = None
+    """Where people reach the service, for the links in mail."""
 
 
 def read_settings() -> Settings:
     try:
-        return Settings()
+        settings = Settings()
     except ValidationError as error:
         # Pydantic's own text would repeat the value, which may be a secret.
         faults = [
@@ -26,3 +34,6 @@ def read_settings() -> Settings:
             for fault in error.errors()
         ]
         raise CannotStart(" ".join(faults).replace(" after validation", "")) from None
+    if settings.smtp_url and not (settings.mail_from and settings.public_url):
+        raise CannotStart("TRIALDRAW_SMTP_URL needs TRIALDRAW_MAIL_FROM and TRIALDRAW_PUBLIC_URL as well.")
+    return settings

@@ -4,11 +4,14 @@ import os
 import secrets
 from pathlib import Path
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.support.servers import ok
 
 PASSWORD = "made up for the tests"
+DESKTOP = {"width": 1100, "height": 700}
+AXE = Axe()
 
 
 def new_email():
@@ -22,6 +25,20 @@ def invite(trial, email, role="site", sites=("01", "02")):
 
 def press(page, name):
     page.get_by_role("button", name=name).click()
+
+
+def follow(page, name):
+    page.get_by_role("link", name=name, exact=True).click()
+
+
+def fill(page, fields):
+    for label, text in fields.items():
+        page.get_by_label(label).fill(text)
+
+
+def sign(page, button, password=PASSWORD):
+    page.get_by_label("Your password").fill(password)
+    press(page, button)
 
 
 def accept(page, link, password=PASSWORD):
@@ -46,9 +63,15 @@ def sign_in(page, email, password=PASSWORD):
 
 
 def at(page, heading, picture=None):
-    """Check which page this is, and that it fits a phone."""
+    """Check which page this is, and that it fits a phone. One that is given a name is put through axe as well."""
     expect(page.get_by_role("heading", level=1)).to_contain_text(heading)
     page.wait_for_load_state()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    if picture:
+        found = AXE.run(page).response["violations"]
+        assert [(fault["id"], [node["html"] for node in fault["nodes"]]) for fault in found] == []
     if picture and (folder := os.environ.get("SCREENSHOTS")):
-        page.screenshot(path=Path(folder) / f"{picture}.png", full_page=True)
+        size = page.viewport_size
+        for device, viewport in {"desktop": DESKTOP, "phone": size}.items():
+            page.set_viewport_size(viewport)
+            page.screenshot(path=Path(folder) / f"{picture}-{device}.png", full_page=True)

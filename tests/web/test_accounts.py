@@ -93,7 +93,7 @@ def test_the_first_start_prints_a_link_that_makes_the_admin(page, new_database):
         for label, text in {"name": "Test admin", "Email": new_email(), "Choose": PASSWORD, "again": PASSWORD}.items():
             page.get_by_label(label).fill(text)
         press(page, "Make the account")
-        page.get_by_role("link", name="admin tokens").click()
+        page.get_by_role("link", name="Admin tokens").click()
         page.get_by_label("Name").fill("Set-up script")
         press(page, "Make a token")
         admin = server.caller(page.locator("#token").inner_text())

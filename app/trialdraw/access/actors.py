@@ -17,6 +17,13 @@ class Actor:
     name: str
     sites: frozenset[str] | None = None
     """The codes of the sites that the permission is limited to, if it is."""
+    unblinded: bool = False
+    has_signed: bool = False
+    """They have just given their password again."""
+
+    @property
+    def is_person(self) -> bool:
+        return self.id.startswith("person:")
 
     def reaches(self, site: str) -> bool:
         return self.sites is None or site in self.sites
@@ -51,9 +58,9 @@ class Caller:
             raise no_such_trial(trial_id)
         if not (giving := self.may(permission, trial_id)):
             raise Forbidden(f"Your role cannot do this. It needs one of: {', '.join(roles_with(permission))}.")
-        if any(holding.sites is None for holding in giving):
-            return Actor(self.id, self.name)
-        return Actor(self.id, self.name, frozenset(site for held in giving for site in held.sites or ()))
+        everywhere = any(held.sites is None for held in giving)
+        sites = None if everywhere else frozenset(site for held in giving for site in held.sites or ())
+        return Actor(self.id, self.name, sites, unblinded=all(ROLES[held.role].unblinded for held in giving))
 
 
 def no_such_trial(trial_id: str) -> NotFound:

@@ -12,7 +12,7 @@ from trialdraw.access.schemas import GrantView, IssuedToken, NewGrant
 from trialdraw.access.tables import Grant, hashed
 from trialdraw.database.connections import Database
 from trialdraw.problems import Fault, Invalid, NotFound
-from trialdraw.proof.events import AccessEvent, AccessRevoked, TokenIssued
+from trialdraw.proof.events.access import AccessEvent, AccessRevoked, TokenIssued
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import sites_of
 from trialdraw.validation import match, quoted

@@ -19,7 +19,7 @@ from trialdraw.access.sign_in import account_for, grants_of, start_sign_in
 from trialdraw.access.tables import Account, Grant, hashed
 from trialdraw.database.connections import Database, sql
 from trialdraw.problems import Conflict, Fault, Invalid, NotFound
-from trialdraw.proof.events import InvitationAccepted, PersonInvited
+from trialdraw.proof.events.access import InvitationAccepted, PersonInvited
 from trialdraw.trials.lock import locked_trial
 
 LIFETIME = timedelta(days=7)

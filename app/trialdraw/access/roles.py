@@ -9,16 +9,23 @@ class Permission(StrEnum):
     """Named `thing.verb`."""
 
     TRIALS_REGISTER = "trials.register"
+    ACCOUNTS_MANAGE = "accounts.manage"
     TRIAL_READ = "trial.read"
     TRIAL_MANAGE = "trial.manage"
+    DESIGN_AMEND = "design.amend"
     ACCESS_MANAGE = "access.manage"
     SUBJECTS_ENROL = "subjects.enrol"
+    SUBJECTS_WITHDRAW = "subjects.withdraw"
+    SUBJECTS_CORRECT = "subjects.correct"
+    SUBJECTS_UNBLIND = "subjects.unblind"
+    PAPER_ENTER = "paper.enter"
     BLINDED_READ = "blinded.read"
     AUDIT_VERIFY = "audit.verify"
     ARMS_READ = "arms.read"
     BALANCE_READ = "balance.read"
     ALLOCATIONS_READ = "allocations.read"
     METHOD_MANAGE = "method.manage"
+    KITS_MANAGE = "kits.manage"
 
 
 @dataclass(frozen=True)
@@ -31,26 +38,37 @@ class Role:
 
 _ANYONE = frozenset({Permission.TRIAL_READ})
 _BLINDED = _ANYONE | {Permission.BLINDED_READ}
-_SITE = _BLINDED | {Permission.SUBJECTS_ENROL}
-_MANAGER = _BLINDED | {Permission.TRIAL_MANAGE, Permission.ACCESS_MANAGE, Permission.AUDIT_VERIFY}
+_SITE = _BLINDED | {Permission.SUBJECTS_ENROL, Permission.SUBJECTS_WITHDRAW}
+_MANAGER = _BLINDED | {
+    Permission.TRIAL_MANAGE,
+    Permission.DESIGN_AMEND,
+    Permission.ACCESS_MANAGE,
+    Permission.SUBJECTS_WITHDRAW,
+    Permission.SUBJECTS_CORRECT,
+    Permission.PAPER_ENTER,
+    Permission.AUDIT_VERIFY,
+}
+_PHARMACIST = _ANYONE | {Permission.ARMS_READ, Permission.KITS_MANAGE, Permission.PAPER_ENTER}
 _STATISTICIAN = _ANYONE | {
     Permission.ARMS_READ,
     Permission.BALANCE_READ,
     Permission.ALLOCATIONS_READ,
     Permission.METHOD_MANAGE,
+    Permission.DESIGN_AMEND,
+    Permission.PAPER_ENTER,
 }
 
 ADMIN = "admin"
 TrialRole = Literal["manager", "site", "investigator", "edc", "monitor", "pharmacist", "statistician", "dmc"]
 
 ROLES = {
-    ADMIN: Role(_MANAGER | {Permission.TRIALS_REGISTER}),
+    ADMIN: Role(_MANAGER | {Permission.TRIALS_REGISTER, Permission.ACCOUNTS_MANAGE}),
     "manager": Role(_MANAGER),
     "site": Role(_SITE, sites="required"),
-    "investigator": Role(_SITE, sites="required"),
+    "investigator": Role(_SITE | {Permission.SUBJECTS_UNBLIND}, sites="required"),
     "edc": Role(_SITE, sites="optional"),
     "monitor": Role(_BLINDED | {Permission.AUDIT_VERIFY}, sites="optional"),
-    "pharmacist": Role(_ANYONE | {Permission.ARMS_READ}, unblinded=True, sites="required"),
+    "pharmacist": Role(_PHARMACIST, unblinded=True, sites="required"),
     "statistician": Role(_STATISTICIAN, unblinded=True),
     "dmc": Role(_ANYONE | {Permission.BALANCE_READ}, unblinded=True),
 }

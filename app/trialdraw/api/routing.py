@@ -79,8 +79,12 @@ async def uploaded_file(request: Request) -> bytes:
     """The raw body. Name this after the route's guard, so that only a permitted caller's file is read."""
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise Invalid(Fault("file", "Send the file itself as the body, not in a form: curl --data-binary."))
-    cast(_StrictRequest, request).most_bytes = MOST_FILE_BYTES
+    allow_file(request)
     return await request.body()
+
+
+def allow_file(request: Request) -> None:
+    cast(_StrictRequest, request).most_bytes = MOST_FILE_BYTES
 
 
 FILE_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}

@@ -29,8 +29,8 @@ _APPEND = f"""
 
 def append(session: Session, event: TrialEvent, **envelope: str | int) -> Link:
     """`envelope` has the link's trial_id, position, at, actor, actor_name and previous."""
-    details, closed = split(event, salt=secrets.token_hex(16))
-    fields = {**envelope, "kind": event.kind, "details": details, "commitment": digest(closed)}
+    kind, details, closed = split(event, salt=secrets.token_hex(16))
+    fields = {**envelope, "kind": kind, "details": details, "commitment": digest(closed)}
     fields["hash"] = digest(fields)
     sql(session, _APPEND, fields | {"details": Json(details), "closed": Json(closed)})
     return Link.model_validate(fields)

@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from sqlalchemy import Index
 from sqlmodel import Field, Session, SQLModel, func, select
 
 from trialdraw.database.connections import timestamp
@@ -12,6 +13,7 @@ from trialdraw.proof.chain import Link
 
 class AuditEvent(SQLModel, table=True):
     __tablename__ = "audit_events"
+    __table_args__ = (Index(None, "trial_id", "kind", "position"),)
 
     trial_id: str = Field(primary_key=True, foreign_key="trials.id")
     position: int = Field(primary_key=True)

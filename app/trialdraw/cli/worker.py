@@ -12,7 +12,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from threading import Event, Thread
 
-import trialdraw.planning.simulations  # noqa: F401 (defines its jobs)
+import trialdraw.mail.outbox
+import trialdraw.planning.simulations  # noqa: F401 (these define their jobs)
 from trialdraw.database.connections import Database
 from trialdraw.database.upgrade import check_is_current
 from trialdraw.jobs.worker import work

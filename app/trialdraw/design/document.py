@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from trialdraw.design.analysis import Analysis, Outcome
+from trialdraw.design.entry import Cap, Question
 from trialdraw.design.factors import SITE, Factor, Subject, Value, read_values
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Document, Flag, Label, Line, fold, match, refuse_repeats
@@ -41,6 +42,15 @@ class Design(Document):
     strata: list[Label] = Field([], description="The method runs separately in each combination of these.")
     method: MethodChoice
     target_size: Annotated[int, Field(strict=True, ge=1, le=MOST_SUBJECTS)] | None = None
+    planned_months: Annotated[int, Field(strict=True, ge=1, le=600)] | None = Field(
+        None, description="How long recruitment should take. Only the recruitment chart uses it."
+    )
+    eligibility: Annotated[list[Question], Field(max_length=100)] = []
+    subject_id_pattern: Label | None = Field(
+        None, description="`#` is a digit, `?` a letter, and `{site}` the site's code: `{site}-###`."
+    )
+    caps: Annotated[list[Cap], Field(max_length=200)] = []
+    kits: Flag = Field(False, description="Give each subject a kit from their site's stock.")
     outcomes: Annotated[list[Outcome], Field(max_length=50)] = []
     analysis: Analysis | None = None
 
@@ -49,13 +59,24 @@ class Design(Document):
         refuse_repeats("arms", (arm.code for arm in self.arms))
         refuse_repeats("factors", (factor.name for factor in self.factors))
         refuse_repeats("outcomes", (outcome.name for outcome in self.outcomes))
+        refuse_repeats("eligibility", (question.name for question in self.eligibility))
         refuse_repeats("strata", self.strata)
         if len(self.open_arms) < 2:
             raise Invalid(Fault("arms", "At least two arms must be open."))
         self.strata[:] = [self.grouping(f"strata.{place}", name) for place, name in enumerate(self.strata)]
+        self.caps[:] = [self._spelt(f"caps.{place}", cap) for place, cap in enumerate(self.caps)]
         if self.analysis and self.analysis.control:
             match("analysis.control", self.analysis.control, (arm.code for arm in self.arms), what="an arm")
         return self
+
+    def _spelt(self, field: str, cap: Cap) -> Cap:
+        if not cap.where and not cap.each:
+            raise Invalid(Fault(field, "Say which sites or levels the cap is on. For all, set target_size."))
+        refuse_repeats(field, [*cap.where, *cap.each])
+        where = {self.grouping(f"{field}.where", name): level for name, level in cap.where.items()}
+        for name in where.keys() - {SITE}:
+            where[name] = match(f"{field}.where", where[name], self.groups[name], what=f"a level of {name}")
+        return Cap(limit=cap.limit, where=where, each=[self.grouping(f"{field}.each", name) for name in cap.each])
 
     @cached_property
     def open_arms(self) -> list[Arm]:
@@ -87,7 +108,8 @@ class Design(Document):
         return Subject(values, {SITE: site, **self.levels(values)})
 
     def levels(self, values: Mapping[str, Value]) -> dict[str, str]:
-        return {factor.name: factor.level(values[factor.name]) for factor in self.factors if factor.groups}
+        """Values that were given under another version of the design may lack a factor, or no longer fit it."""
+        return {f.name: f.level(values[f.name]) for f in self.factors if f.groups and f.fits(values.get(f.name))}
 
     def stratum(self, subject: Subject) -> tuple[str, ...]:
         return tuple(subject.levels[name] for name in self.strata)

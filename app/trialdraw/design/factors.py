@@ -82,6 +82,10 @@ class Factor(Document):
             raise Invalid(Fault(self.name, f"Must be from {lowest:.15g} to {highest:.15g}.", sent))
         return int(number) if number.is_integer() else number
 
+    def fits(self, value: Value | None) -> bool:
+        """Whether a value that was read before can stand, whatever the limits now are."""
+        return value in self.levels if self.type == "category" else isinstance(value, int | float)
+
     def level(self, value: Value) -> str:
         """A value on a cutpoint goes to the upper band."""
         return value if isinstance(value, str) else self.groups[bisect_right(self.cutpoints, value)]

@@ -12,7 +12,7 @@ from trialdraw.lists.stock import ListReader
 from trialdraw.methods.allocator import Allocator
 from trialdraw.methods.draws import SubjectDraws, draw
 from trialdraw.problems import Conflict, Fault, Forbidden, Invalid, NotFound, listed
-from trialdraw.proof.events import SubjectRandomized
+from trialdraw.proof.events.subjects import SubjectRandomized
 from trialdraw.trials.concealed import allocator_for, seed_of
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import find_trial, sites_of

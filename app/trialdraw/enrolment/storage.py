@@ -11,7 +11,7 @@ from sqlmodel import Session
 from trialdraw.database.connections import sql
 from trialdraw.methods.allocator import Entries
 from trialdraw.proof.chain import Link
-from trialdraw.proof.events import SubjectRandomized
+from trialdraw.proof.events.subjects import SubjectRandomized
 from trialdraw.trials.lock import LockedTrial
 from trialdraw.validation import fold
 

@@ -13,6 +13,8 @@ from trialdraw.database.connections import Database, driver
 HEARTBEAT_SECONDS = 5
 SILENT_SECONDS = 20
 """A worker that has not been heard from for this long is taken to be dead."""
+SLOW, PROMPT = "default", "prompt"
+"""A worker takes one job at a time from each of these queues, so mail never waits for a simulation."""
 
 # These connectors are never opened. A worker gives the queue its own, and a job is queued on its cause's connection.
 queue = App(connector=SyncPsycopgConnector())

@@ -1,4 +1,4 @@
-"""Takes jobs from the queue, one at a time."""
+"""Takes jobs from the queues."""
 
 import asyncio
 import signal
@@ -8,7 +8,7 @@ from procrastinate import PsycopgConnector
 from procrastinate.exceptions import ConnectorException
 
 from trialdraw.database.connections import Database
-from trialdraw.jobs.queue import HEARTBEAT_SECONDS, queue
+from trialdraw.jobs.queue import HEARTBEAT_SECONDS, PROMPT, SLOW, queue
 from trialdraw.logs import log
 
 
@@ -23,14 +23,32 @@ async def work(db: Database) -> None:
 
 async def _keep_working(db: Database) -> None:
     while not (task := asyncio.current_task()) or not task.cancelling():
-        connector = PsycopgConnector(kwargs=db.address, min_size=1, max_size=2)
+        connector = PsycopgConnector(kwargs=db.address, min_size=1, max_size=3)
         with suppress(ConnectorException), queue.replace_connector(connector):
             async with queue.open_async():
-                await queue.run_worker_async(
-                    additional_context={"db": db},
-                    delete_jobs="successful",
-                    update_heartbeat_interval=HEARTBEAT_SECONDS,
-                    install_signal_handlers=False,
-                )
+                await _work_on_both(db)
         log.warning("The worker lost its database, and is trying again.")
         await asyncio.sleep(2)
+
+
+async def _work_on_both(db: Database) -> None:
+    """If either stops, so does the other."""
+    workers = [
+        asyncio.create_task(
+            queue.run_worker_async(
+                queues=[name],
+                additional_context={"db": db},
+                delete_jobs="successful",
+                update_heartbeat_interval=HEARTBEAT_SECONDS,
+                install_signal_handlers=False,
+            )
+        )
+        for name in (SLOW, PROMPT)
+    ]
+    try:
+        ended, _ = await asyncio.wait(workers, return_when=asyncio.FIRST_COMPLETED)
+        ended.pop().result()
+    finally:
+        for worker in workers:
+            worker.cancel()
+        await asyncio.gather(*workers, return_exceptions=True)

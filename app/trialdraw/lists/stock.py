@@ -13,7 +13,7 @@ from trialdraw.lists.closed_tables import ListRow
 from trialdraw.methods.allocator import key_of
 from trialdraw.methods.registry import AnyMethod
 from trialdraw.problems import Conflict, listed
-from trialdraw.proof.events import ListedRow
+from trialdraw.proof.events.lists import ListedRow
 from trialdraw.trials.lock import LockedTrial
 from trialdraw.trials.reading import sites_of
 

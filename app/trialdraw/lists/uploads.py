@@ -15,7 +15,7 @@ from trialdraw.lists.stock import any_row, open_sites, rows_by_stratum, strata_w
 from trialdraw.methods.allocator import key_of
 from trialdraw.problems import Conflict, Fault, Invalid, listed
 from trialdraw.proof.chain import digest
-from trialdraw.proof.events import ListDiscarded, ListedRow, ListPart, ListUploaded
+from trialdraw.proof.events.lists import ListDiscarded, ListedRow, ListPart, ListUploaded
 from trialdraw.proof.list_chain import link_rows
 from trialdraw.trials.concealed import method_of, stored_design
 from trialdraw.trials.lock import LockedTrial, locked_trial

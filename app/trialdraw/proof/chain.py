@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from trialdraw.proof.events import KINDS, Json, TrialEvent
 
 GENESIS = "0" * 64
+OPAQUE_KIND = "closed"
 MOST_PROBLEMS = 100
 
 
@@ -32,15 +33,18 @@ class Link(BaseModel):
     hash: str = Field(description="SHA-256 of the other fields, as RFC 8785 canonical JSON.")
 
 
-def split(event: TrialEvent, salt: str) -> tuple[Json, Json]:
-    """The event's public fields, and its closed ones. Without the salt, trying each arm would find it."""
+def split(event: TrialEvent, salt: str) -> tuple[str, Json, Json]:
+    """The event's public kind and fields, and its closed part. Without the salt, trying each arm would find it."""
     fields = event.model_dump(mode="json")
+    if event.opaque:
+        return OPAQUE_KIND, {}, {"salt": salt, "kind": event.kind, "fields": fields}
     details = {name: fields.pop(name) for name in event.public}
-    return details, {"salt": salt, "fields": fields}
+    return event.kind, details, {"salt": salt, "fields": fields}
 
 
 def join(link: Link, closed: Json) -> TrialEvent:
-    return KINDS[link.kind].model_validate(link.details | closed["fields"])
+    kind = closed["kind"] if link.kind == OPAQUE_KIND else link.kind
+    return KINDS[kind].model_validate(link.details | closed["fields"])
 
 
 class ChainCheck:

@@ -7,7 +7,8 @@ from pydantic import BaseModel, Field
 
 from trialdraw.problems import Problem
 from trialdraw.proof.chain import ChainCheck, Link, join, matches
-from trialdraw.proof.events import Json, SubjectRandomized
+from trialdraw.proof.events import Json
+from trialdraw.proof.events.subjects import SubjectRandomized
 from trialdraw.proof.replay import Replay
 from trialdraw.validation import fold
 

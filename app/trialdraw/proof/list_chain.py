@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from trialdraw.proof.chain import digest
-from trialdraw.proof.events import ListedRow, ListPart
+from trialdraw.proof.events.lists import ListedRow, ListPart
 
 
 def link_rows(rows: Sequence[tuple[str, str | None]], secret: str) -> tuple[str, list[ListedRow]]:

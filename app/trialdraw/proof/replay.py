@@ -8,7 +8,10 @@ from trialdraw.design import Design, Subject
 from trialdraw.methods.allocator import TOLERANCE, Allocator, Choice, Offer
 from trialdraw.methods.draws import WEIGHT_SCALE, SubjectDraws, commitment, draw
 from trialdraw.methods.registry import build_method
-from trialdraw.proof import events
+from trialdraw.proof.events import TrialEvent
+from trialdraw.proof.events.lists import ListDiscarded, ListUploaded
+from trialdraw.proof.events.subjects import SubjectRandomized
+from trialdraw.proof.events.trials import SiteRemoved, SiteSaved, StatusChanged, TrialActivated, TrialRegistered
 from trialdraw.proof.list_chain import ListCheck
 from trialdraw.validation import fold
 
@@ -22,39 +25,39 @@ class Replay:
         self.status = "draft"
         self.allocations = 0
         self.entries: dict[str, list[float]] = {}
-        self.activation: events.TrialActivated | None = None
+        self.activation: TrialActivated | None = None
         self.allocator: Allocator | None = None
         self._open_sites: dict[str, bool] = {}
         self._subjects: set[str] = set()
         self._lists: defaultdict[tuple[str, ...], ListCheck] = defaultdict(ListCheck)
 
-    def step(self, event: events.TrialEvent) -> Iterator[str]:
+    def step(self, event: TrialEvent) -> Iterator[str]:
         """Take in the next event, and yield what is wrong with it."""
         match event:
-            case events.TrialRegistered():
+            case TrialRegistered():
                 self.mode = event.mode
                 self._open_sites = {site["code"]: site["open"] for site in event.sites}
-            case events.SiteSaved():
+            case SiteSaved():
                 self._open_sites[event.site] = event.open
-            case events.SiteRemoved():
+            case SiteRemoved():
                 del self._open_sites[event.site]
-            case events.TrialActivated():
+            case TrialActivated():
                 yield from self._activate(event)
-            case events.StatusChanged():
+            case StatusChanged():
                 if self.status in ("draft", "closed"):
                     yield f"the status was changed while the trial was {self.status}"
                 self.status = event.status
-            case events.ListUploaded():
+            case ListUploaded():
                 for part in event.parts:
                     self._lists[tuple(part.stratum)].extend(part)
-            case events.ListDiscarded():
+            case ListDiscarded():
                 if self.activation:
                     yield "the list was discarded after activation"
                 self._lists.clear()
-            case events.SubjectRandomized():
+            case SubjectRandomized():
                 yield from self._randomize(event)
 
-    def _activate(self, event: events.TrialActivated) -> Iterator[str]:
+    def _activate(self, event: TrialActivated) -> Iterator[str]:
         if self.activation:
             yield "the trial was activated a second time"
         if self.seed and commitment(self.seed) != event.seed_commitment:
@@ -63,7 +66,7 @@ class Replay:
         design = Design.rejoin(event.design, event.parameters)
         self.allocator = Allocator(build_method(design, event.method_version))
 
-    def _randomize(self, event: events.SubjectRandomized) -> Iterator[str]:
+    def _randomize(self, event: SubjectRandomized) -> Iterator[str]:
         self.allocations += 1
         if self.allocator is None:
             yield "a subject was randomized with no design in force"
@@ -72,7 +75,7 @@ class Replay:
         subject = self.allocator.design.subject(event.site, event.factors)
         yield from self._check_allocation(event, subject, self.allocator)
 
-    def _check_conduct(self, event: events.SubjectRandomized, design: Design) -> Iterator[str]:
+    def _check_conduct(self, event: SubjectRandomized, design: Design) -> Iterator[str]:
         if event.sequence != self.allocations:
             yield f"allocation {event.sequence} comes where allocation {self.allocations} should"
         if self.status != "active" or not self._open_sites.get(event.site):
@@ -83,9 +86,7 @@ class Replay:
             yield f"subject {event.subject_id} was randomized twice"
         self._subjects.add(fold(event.subject_id))
 
-    def _check_allocation(
-        self, event: events.SubjectRandomized, subject: Subject, allocator: Allocator
-    ) -> Iterator[str]:
+    def _check_allocation(self, event: SubjectRandomized, subject: Subject, allocator: Allocator) -> Iterator[str]:
         arms = [arm.code for arm in allocator.design.arms]
         listed = {}
         for row in event.list_rows:

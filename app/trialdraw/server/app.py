@@ -21,7 +21,7 @@ from trialdraw.server.failures import handle_failures
 from trialdraw.server.headers import SafeHeaders
 from trialdraw.trials import routes as trials
 from trialdraw.unblinded import routes as unblinded
-from trialdraw.web import account_pages, docs_page, home_pages, site_pages
+from trialdraw.web import accounts, docs_page, home_pages, kits, setup, site_pages
 from trialdraw.web.rendering import STATIC
 
 # Most of these only wait in line for a trial. With too few, one stuck trial would stall the others.
@@ -54,8 +54,10 @@ def create_app(service: Service | None = None) -> FastAPI:
     app.state.service = service
     for module in enrolment, trials, access, blinded, unblinded, planning, health:
         app.include_router(module.router)
-    for module in account_pages, home_pages, site_pages, docs_page:
+    for module in home_pages, site_pages, docs_page:
         app.include_router(module.router)
+    for router in *accounts.routers, *setup.routers, *kits.routers:
+        app.include_router(router)
     app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
     app.mount("/static", StaticFiles(directory=STATIC))
     handle_failures(app)

@@ -13,7 +13,7 @@ from trialdraw.lists.stock import check_list_still_fits
 from trialdraw.methods.draws import SEED_BYTES
 from trialdraw.methods.registry import AnyMethod, build_method, spelt_out
 from trialdraw.problems import Conflict, Fault, Invalid
-from trialdraw.proof.events import TrialEdited, TrialRegistered
+from trialdraw.proof.events.trials import TrialEdited, TrialRegistered
 from trialdraw.trials.concealed import describe, full_design, seal_seed, stored_design
 from trialdraw.trials.lock import LockedTrial, lock, locked_trial
 from trialdraw.trials.schemas import DraftChange, MethodInUse, NewTrial

@@ -10,9 +10,10 @@ from sqlmodel import Session, col, update
 from trialdraw.access.actors import Actor, no_such_trial
 from trialdraw.audit.append import append
 from trialdraw.database.connections import Database, sql, timestamp
-from trialdraw.problems import Conflict
+from trialdraw.problems import Conflict, Forbidden
 from trialdraw.proof.chain import Link
 from trialdraw.proof.events import TrialEvent
+from trialdraw.proof.events.access import Signed
 from trialdraw.trials.tables import Trial
 
 # The second limit frees a trial from a replica that froze while it held the lock.
@@ -28,7 +29,6 @@ _LOCK = """
     )
     SELECT *, clock_timestamp() AS now FROM locked
 """
-_STANDING = {"draft": "still a draft", "active": "active", "paused": "paused", "closed": "closed"}
 
 
 @dataclass
@@ -47,6 +47,15 @@ class LockedTrial:
     now: datetime
 
     def record(self, event: TrialEvent, *, by: Actor) -> Link:
+        """A person's signature follows the event that it is for. A token has no password, and signs nothing."""
+        link = self._append(event, by)
+        if event.meaning and by.is_person:
+            if not by.has_signed:
+                raise Forbidden("This needs your signature, so nothing was done.")
+            self._append(Signed(event=link.hash, declared=event.meaning), by)
+        return link
+
+    def _append(self, event: TrialEvent, by: Actor) -> Link:
         link = append(
             self.session,
             event,
@@ -67,7 +76,9 @@ class LockedTrial:
     def must_be(self, *statuses: str, to: str) -> None:
         if self.status not in statuses:
             allowed = " or ".join(statuses).replace("draft", "a draft")
-            raise Conflict(f"This trial is {_STANDING[self.status]}. It must be {allowed} to {to}.")
+            raise Conflict(
+                f"This trial is {self.status.replace('draft', 'still a draft')}. It must be {allowed} to {to}."
+            )
 
 
 @contextmanager

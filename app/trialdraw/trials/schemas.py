@@ -13,7 +13,7 @@ from trialdraw.validation import Document, Flag, Identifier, Line, refuse_repeat
 
 Blinding = Literal["double", "open"]
 Mode = Literal["live", "test"]
-Status = Literal["draft", "active", "paused", "closed"]
+Status = Literal["draft", "active", "paused", "closed", "locked", "released"]
 
 
 @cache

@@ -9,7 +9,7 @@ from trialdraw.design import SITE
 from trialdraw.design.document import MOST_SITES
 from trialdraw.lists.stock import has_list
 from trialdraw.problems import Conflict, NotFound, listed
-from trialdraw.proof.events import SiteAdded, SiteChanged, SiteRemoved, SiteSaved
+from trialdraw.proof.events.trials import SiteAdded, SiteChanged, SiteRemoved, SiteSaved
 from trialdraw.trials.concealed import full_design
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import sites_of

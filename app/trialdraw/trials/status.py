@@ -5,7 +5,7 @@ from trialdraw.database.connections import Database
 from trialdraw.lists.stock import check_list_covers_strata
 from trialdraw.methods.draws import commitment
 from trialdraw.problems import Conflict
-from trialdraw.proof.events import StatusChanged, TrialActivated
+from trialdraw.proof.events.trials import StatusChanged, TrialActivated
 from trialdraw.trials.concealed import method_of, seed_of, stored_design
 from trialdraw.trials.lock import locked_trial
 from trialdraw.trials.reading import find_trial, sites_of, summary_of

@@ -6,7 +6,7 @@ from functools import cached_property
 from trialdraw.access.actors import Actor
 from trialdraw.database.connections import Database
 from trialdraw.design import Design
-from trialdraw.proof.events import UnblindedRead
+from trialdraw.proof.events.access import UnblindedRead
 from trialdraw.trials.concealed import stored_design
 from trialdraw.trials.lock import locked_trial
 from trialdraw.trials.tables import DesignVersion

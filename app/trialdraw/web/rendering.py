@@ -1,20 +1,19 @@
 """Templates, and the pages for what goes wrong."""
 
-from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, urlencode
+from urllib.parse import quote, unquote, urlencode
 from zoneinfo import ZoneInfo
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from trialdraw.problems import Fault
 from trialdraw.web.visits import Visit
 
 STATIC = Path(__file__).with_name("static")
+_NEWS = "trialdraw-news"
 _HEADINGS = {403: "You cannot do that", 404: "Not found", 409: "That cannot be done now", 503: "Try again"}
 
 
@@ -23,8 +22,9 @@ def _local_time(moment: datetime, zone: str) -> str:
     return f"{local.day} {local:%B %Y, %H:%M %Z}"
 
 
-def subject_path(trial_id: str, subject_id: str) -> str:
-    return f"/trials/{trial_id}/subjects/{quote(subject_id, safe='')}"
+def subject_path(trial_id: str, subject_id: str, page: str = "subjects") -> str:
+    """The id comes last, since it may have slashes in it."""
+    return f"/trials/{trial_id}/{page}/{quote(subject_id, safe='')}"
 
 
 _templates = Environment(
@@ -33,16 +33,34 @@ _templates = Environment(
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    extensions=["jinja2.ext.do"],
 )
 _templates.filters["local_time"] = _local_time
+_templates.filters["thousands"] = "{:,}".format
 _templates.globals |= {"subject_path": subject_path, "zip": zip}
 
 
-def page(visit: Visit, template: str, *, faults: Iterable[Fault] = (), **context: Any) -> Response:
-    """With faults, the page is a form that comes back with each error beside its field."""
-    errors = {fault.field: fault.message for fault in faults}
-    html = _templates.get_template(template).render(context, visit=visit, errors=errors)
-    return visit.set_cookie(HTMLResponse(html, 422 if errors else 200))
+def page(visit: Visit, template: str, **context: Any) -> Response:
+    """If the visit has faults, the page is a form that comes back with each error beside its field."""
+    news = visit.request.cookies.get(_NEWS, "")
+    html = _render(template, visit, **context, news=visit.vouched_for(unquote(news)))
+    response = HTMLResponse(html, 422 if visit.faults else 200)
+    if news:
+        response.delete_cookie(_NEWS)
+    return visit.set_cookie(response)
+
+
+def _render(template: str, visit: Visit | None, **context: Any) -> str:
+    faults = visit.faults if visit else ()
+    errors = {fault.field: fault.message for fault in faults if not fault.line}
+    return _templates.get_template(template).render(context, visit=visit, faults=faults, errors=errors, labels={})
+
+
+def done(visit: Visit, path: str, news: str) -> Response:
+    """Go to a page, which says once what has just been done."""
+    response = go_to(path)
+    response.set_cookie(_NEWS, quote(visit.vouch_for(news[:300])), max_age=60, httponly=True, samesite="lax")
+    return response
 
 
 def go_to(path: str, **query: str) -> Response:
@@ -51,14 +69,10 @@ def go_to(path: str, **query: str) -> Response:
 
 def problem_page(request: Request, status: int, message: str) -> Response:
     if status == 401:
-        # Only pages can be gone back to, and the two enrolment forms post to their own address.
+        # Only pages can be gone back to, and a trial's forms post to their own address.
         back = request.method == "GET" or "trial_id" in request.path_params
         here = f"{quote(request.scope['path'])}?{request.url.query}".rstrip("?")
         return go_to("/sign-in", next=here) if back and here != "/" else go_to("/sign-in")
-    html = _templates.get_template("problem.html").render(
-        visit=getattr(request.state, "visit", None),
-        errors={},
-        heading=_HEADINGS.get(status, "Something went wrong"),
-        message=message,
-    )
+    heading = _HEADINGS.get(status, "Something went wrong")
+    html = _render("problem.html", getattr(request.state, "visit", None), heading=heading, message=message, news="")
     return HTMLResponse(html, status)

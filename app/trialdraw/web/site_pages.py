@@ -33,16 +33,15 @@ _FACTOR = "factors."
 
 @router.get("/trials/{trial_id}")
 def trial_page(db: Db, visit: Visiting, actor: Enroller, trial_id: str, find: str = "") -> Response:
-    faults = []
     if find.strip():
         try:
             found = look_up(db=db, actor=actor, trial_id=trial_id, subject_id=find.replace("\0", ""))
             return go_to(subject_path(trial_id, found.subject_id))
         except NotFound as missing:
-            faults.append(Fault("find", str(missing)))
+            visit.faults = (Fault("find", str(missing)),)
     trial = view_trial(db=db, actor=actor, trial_id=trial_id)
     subjects = latest_subjects(db=db, actor=actor, trial=trial, limit=_LATEST)
-    return page(visit, "trial.html", faults=faults, trial=trial, subjects=subjects, find=find)
+    return page(visit, "trial.html", trial=trial, subjects=subjects, find=find)
 
 
 @router.get("/trials/{trial_id}/randomize")
@@ -95,7 +94,8 @@ def result_page(db: Db, visit: Visiting, actor: Enroller, trial_id: str, subject
 
 
 def _entry_form(visit: Visit, trial: TrialView, values: dict[str, str], faults: Iterable[Fault] = ()) -> Response:
-    return page(visit, "entry.html", faults=faults, trial=trial, values=values)
+    visit.faults = tuple(faults)
+    return page(visit, "entry.html", trial=trial, values=values)
 
 
 def _read_form(trial: TrialView, form: dict[str, str]) -> NewSubject:

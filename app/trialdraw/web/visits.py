@@ -2,7 +2,10 @@
 
 import hmac
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Any
 
 from fastapi import Depends, Request, Response
@@ -13,10 +16,14 @@ from trialdraw.access.guards import Guard
 from trialdraw.access.roles import Permission
 from trialdraw.access.sign_in import signed_in
 from trialdraw.access.tables import hashed
-from trialdraw.api.routing import Db
-from trialdraw.problems import Forbidden, Unauthenticated
+from trialdraw.api.routing import Db, allow_file
+from trialdraw.problems import Conflict, Fault, Forbidden, Invalid, TooMany, Unauthenticated
+from trialdraw.trials.reading import view_trial
+from trialdraw.trials.schemas import TrialView
+from trialdraw.validation import D, parse
 
 COOKIE = "trialdraw"
+_MOST_FIELDS = 20_000
 
 
 @dataclass
@@ -25,11 +32,46 @@ class Visit:
     secret: str
     """The cookie. Before sign-in it is a random value that the server has no record of."""
     caller: Caller | None = None
-    form: dict[str, str] = field(default_factory=dict)
+    fields: list[tuple[str, str]] = field(default_factory=list)
+    file: bytes = b""
+    """The form's one file."""
+    faults: tuple[Fault, ...] = ()
+
+    @cached_property
+    def form(self) -> dict[str, str]:
+        return dict(self.fields)
+
+    def ticked(self, name: str) -> list[str]:
+        return [value for field_name, value in self.fields if field_name == name]
+
+    def read(self, model: type[D], **others: object) -> D:
+        """The form as a document. A blank field is one that was left out."""
+        given = {name: value for name, value in self.fields if name in model.model_fields and value.strip()}
+        return parse(model, given | others)
+
+    @contextmanager
+    def keeping_faults(self) -> Iterator[None]:
+        """If the block is refused, go on below it, where the form is shown again with the reasons."""
+        try:
+            yield
+        except (Invalid, Conflict, TooMany) as refusal:
+            self.faults = refusal.faults or (Fault("", str(refusal)),)
+
+    def may(self, permission: str) -> bool:
+        """In the trial that the address names."""
+        trial_id = self.request.path_params.get("trial_id")
+        return bool(self.caller and self.caller.may(Permission(permission), trial_id))
 
     @property
     def form_token(self) -> str:
         return hashed(f"form:{self.secret}")
+
+    def vouch_for(self, text: str) -> str:
+        """So that words which come back in a cookie are known to be ours, and meant for this sign-in."""
+        return hmac.digest(self.secret.encode(), text.encode(), "sha256").hex() + text
+
+    def vouched_for(self, signed: str) -> str:
+        return signed[64:] if hmac.compare_digest(self.vouch_for(signed[64:]).encode(), signed.encode()) else ""
 
     def set_cookie(self, response: Response) -> Response:
         if self.request.cookies.get(COOKIE) != self.secret:
@@ -45,12 +87,22 @@ class _Anyone(Guard):
         if cookie:
             visit.caller = await run_in_threadpool(signed_in, db=db, secret=cookie)
         if request.method == "POST":
-            async with request.form(max_files=0) as form:
-                visit.form = {name: value for name, value in form.items() if isinstance(value, str)}
+            await _read_form(visit)
             ours = hmac.compare_digest(visit.form.get("form_token", "").encode(), visit.form_token.encode())
             if not ours or request.headers.get("sec-fetch-site") in ("cross-site", "same-site"):
                 raise Forbidden("That form is out of date, so nothing was done. Open the page again.")
         return visit
+
+
+async def _read_form(visit: Visit) -> None:
+    if visit.caller:
+        allow_file(visit.request)
+    async with visit.request.form(max_files=1, max_fields=_MOST_FIELDS) as form:
+        for name, value in form.multi_items():
+            if isinstance(value, str):
+                visit.fields.append((name, value))
+            else:
+                visit.file = await value.read()
 
 
 Visiting = Annotated[Visit, Depends(_Anyone())]
@@ -70,3 +122,14 @@ def person_with(permission: Permission) -> Any:
         return person.authorize(permission, request.path_params.get("trial_id"))
 
     return Depends(authorize)
+
+
+Member = Annotated[Actor, person_with(Permission.TRIAL_READ)]
+
+
+def _trial(db: Db, actor: Member, trial_id: str) -> TrialView:
+    return view_trial(db=db, actor=actor, trial_id=trial_id)
+
+
+ThisTrial = Annotated[TrialView, Depends(_trial)]
+"""With the sites where the person has any role."""

@@ -9,9 +9,7 @@ from trialdraw.access.schemas import FirstAdmin
 from trialdraw.access.sign_in import sign_in, sign_out
 from trialdraw.api.routing import Db, page_router
 from trialdraw.database.connections import Database
-from trialdraw.problems import Invalid
 from trialdraw.trials.reading import read_trial
-from trialdraw.validation import parse
 from trialdraw.web.rendering import go_to, page
 from trialdraw.web.visits import COOKIE, Visit, Visiting
 
@@ -21,16 +19,15 @@ _OWN_PATH = re.compile(r"/[a-z][!-\[\]-~]*")
 
 @router.get("/sign-in")
 def sign_in_page(visit: Visiting) -> Response:
-    return _onward(visit) if visit.caller else page(visit, "sign_in.html")
+    return _onward(visit) if visit.caller else page(visit, "accounts/sign_in.html")
 
 
 @router.post("/sign-in")
 def submit_sign_in(db: Db, visit: Visiting) -> Response:
-    try:
+    with visit.keeping_faults():
         secret = sign_in(db=db, email=visit.form.get("email", ""), password=visit.form.get("password", ""))
-    except Invalid as invalid:
-        return page(visit, "sign_in.html", faults=invalid.faults)
-    return _signed_in(db, visit, secret)
+        return _signed_in(db, visit, secret)
+    return page(visit, "accounts/sign_in.html")
 
 
 @router.post("/sign-out")
@@ -43,36 +40,24 @@ def submit_sign_out(db: Db, visit: Visiting) -> Response:
 
 @router.get("/invitations/{secret}")
 def invitation_page(db: Db, visit: Visiting, secret: str) -> Response:
-    return _invitation(db, visit, secret)
+    invitation = invitations.read_invitation(db=db, secret=secret)
+    trial = read_trial(db, invitation.grant.trial_id) if invitation.grant.trial_id else None
+    return page(visit, "accounts/invitation.html", invitation=invitation, trial=trial, shortest=passwords.SHORTEST)
 
 
 @router.post("/invitations/{secret}")
 def submit_invitation(db: Db, visit: Visiting, secret: str) -> Response:
     invitation, password = invitations.read_invitation(db=db, secret=secret), visit.form.get("password", "")
-    try:
+    with visit.keeping_faults():
         if invitation.account is None:
             passwords.check_typed_twice(password, visit.form.get("password_again", ""))
         if invitation.grant.trial_id:
             cookie = invitations.accept_invitation(db=db, secret=secret, password=password)
         else:
-            admin = parse(FirstAdmin, {name: visit.form.get(name, "") for name in FirstAdmin.model_fields})
+            admin = visit.read(FirstAdmin)
             cookie = invitations.become_first_admin(db=db, secret=secret, password=password, **dict(admin))
-    except Invalid as invalid:
-        return _invitation(db, visit, secret, invalid)
-    return _signed_in(db, visit, cookie)
-
-
-def _invitation(db: Database, visit: Visit, secret: str, invalid: Invalid | None = None) -> Response:
-    invitation = invitations.read_invitation(db=db, secret=secret)
-    trial_id = invitation.grant.trial_id
-    return page(
-        visit,
-        "invitation.html",
-        faults=invalid.faults if invalid else (),
-        invitation=invitation,
-        trial=read_trial(db, trial_id) if trial_id else None,
-        shortest=passwords.SHORTEST,
-    )
+        return _signed_in(db, visit, cookie)
+    return invitation_page(db, visit, secret)
 
 
 def _signed_in(db: Database, visit: Visit, secret: str) -> Response:

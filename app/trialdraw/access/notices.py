@@ -1,0 +1,22 @@
+"""Mail to the people who hold a role."""
+
+from collections.abc import Collection
+
+from sqlmodel import col, select
+
+from trialdraw.access.tables import Account, Grant
+from trialdraw.mail import outbox
+from trialdraw.trials.lock import LockedTrial
+
+
+def tell(trial: LockedTrial, roles: Collection[str], *, site: str, subject: str, body: str, page: str = "") -> None:
+    """Write to all who hold one of the roles at the site. Mail is read by anyone, so it must name no arm."""
+    if not outbox.is_set_up():
+        return
+    holders = select(Account.email, Grant.sites).join(Grant)
+    holders = holders.where(Grant.trial_id == trial.id, col(Grant.role).in_(roles), col(Grant.revoked_at).is_(None))
+    addresses = {email for email, sites in trial.session.exec(holders) if sites is None or site in sites}
+    name = f"{trial.title} (test trial)" if trial.mode == "test" else trial.title
+    text = f"{body}\n\n{outbox.link(f'/trials/{trial.id}{page}')}"
+    for address in sorted(addresses):
+        outbox.post(trial.session, to=address, subject=f"{name}: {subject}", body=text)

@@ -1,0 +1,1 @@
+"""Mail, sent over SMTP by the job queue."""

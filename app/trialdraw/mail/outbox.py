@@ -1,0 +1,44 @@
+"""Queues mail with the transaction that causes it, and keeps trying to send it."""
+
+import secrets
+from functools import cache
+
+from procrastinate import JobContext, RetryStrategy
+from sqlmodel import Session
+
+from trialdraw.jobs.queue import PROMPT, enqueue, queue
+from trialdraw.logs import log
+from trialdraw.mail.smtp import Undeliverable, deliver
+from trialdraw.settings import read_settings
+
+_MOST_ATTEMPTS = 200
+"""Each wait is five seconds longer than the last, so this is over a day."""
+
+_settings = cache(read_settings)
+
+
+def is_set_up() -> bool:
+    return _settings().smtp_url is not None
+
+
+def link(path: str) -> str:
+    """From the operator's setting, never from a request: whoever sends that chooses its Host."""
+    return f"{str(_settings().public_url).rstrip('/')}{path}"
+
+
+def post(session: Session, *, to: str, subject: str, body: str) -> None:
+    if is_set_up():
+        enqueue(session, send, to=to, subject=subject, body=body, key=secrets.token_hex(16))
+
+
+@queue.task(name="mail.send", queue=PROMPT, retry=RetryStrategy(wait=1, linear_wait=5), pass_context=True)
+def send(context: JobContext, to: str, subject: str, body: str, key: str) -> None:
+    """The job never ends as failed, since the queue would then keep and log its text, which may hold a link."""
+    try:
+        deliver(_settings(), to=to, subject=subject, body=body, key=key)
+    except Exception as error:
+        if isinstance(error, Undeliverable) or context.job.attempts >= _MOST_ATTEMPTS:
+            log.error("Mail to %s cannot be sent, and has been dropped.", to, exc_info=error)
+        else:
+            log.warning("Mail could not be sent (%s), and will be tried again.", type(error).__name__)
+            raise

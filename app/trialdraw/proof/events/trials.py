@@ -1,0 +1,70 @@
+"""What happens to a trial, its design and its sites."""
+
+from trialdraw.proof.events.base import Json, TrialEvent
+
+
+class TrialRegistered(TrialEvent):
+    kind = "trial.registered"
+    public = ("title", "blinding", "mode", "sites", "design")
+
+    title: str
+    blinding: str
+    mode: str
+    sites: list[Json]
+    design: Json
+    parameters: Json
+
+
+class TrialEdited(TrialEvent):
+    kind = "trial.edited"
+    public = ("title", "blinding", "design")
+
+    title: str
+    blinding: str
+    design: Json
+    parameters: Json
+
+
+class TrialActivated(TrialEvent):
+    kind = "trial.activated"
+    public = ("seed_commitment", "blinding", "design_version", "design", "method_version")
+    meaning = "I approve this design, and open the trial to recruitment."
+
+    seed_commitment: str
+    blinding: str
+    design_version: int
+    design: Json
+    method_version: int
+    parameters: Json
+
+
+class StatusChanged(TrialEvent):
+    kind = "trial.status_changed"
+    public = ("status", "reason")
+
+    status: str
+    reason: str | None
+
+
+class SiteSaved(TrialEvent):
+    public = ("site", "name", "timezone", "open")
+
+    site: str
+    name: str | None
+    timezone: str
+    open: bool
+
+
+class SiteAdded(SiteSaved):
+    kind = "site.added"
+
+
+class SiteChanged(SiteSaved):
+    kind = "site.changed"
+
+
+class SiteRemoved(TrialEvent):
+    kind = "site.removed"
+    public = ("site",)
+
+    site: str

@@ -1,0 +1,5 @@
+"""Pages about kits."""
+
+from fastapi import APIRouter
+
+routers: list[APIRouter] = []

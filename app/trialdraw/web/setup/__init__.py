@@ -1,0 +1,5 @@
+"""Pages that set a trial up, and amend it."""
+
+from fastapi import APIRouter
+
+routers: list[APIRouter] = []
