@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from trialdraw.methods import (
-    Allocated,
+    Counted,
     Design,
     Draws,
     Event,
@@ -45,5 +45,5 @@ class Chen(Method[ChenParameters]):
         return Proposal(0.5 + np.sign(behind) * (p - 0.5))
 
     def apply(self, state: State, event: Event) -> None:
-        if isinstance(event, Allocated):
+        if isinstance(event, Counted):
             event.count_in(state["counts"])

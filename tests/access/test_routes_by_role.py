@@ -6,7 +6,17 @@ import pytest
 from fastapi import APIRouter
 
 from tests.support.servers import ROOT, ok, problem
-from tests.support.trials import BLINDED_ROLES, BLOCKS, LIST, UNBLINDED_ROLES, Trial, design, registration, subject
+from tests.support.trials import (
+    BLINDED_ROLES,
+    BLOCKS,
+    LIST,
+    UNBLINDED_ROLES,
+    Trial,
+    design,
+    on_paper,
+    registration,
+    subject,
+)
 from trialdraw.access.guards import check_every_route_is_guarded
 from trialdraw.problems import CannotStart
 from trialdraw.server.app import create_app
@@ -16,6 +26,8 @@ MANAGERS = ["admin", "manager"]
 ENROLLERS = ["site", "investigator", "edc"]
 STATISTICIAN = ["statistician"]
 T = "/trials/{trial_id}"
+S = f"{T}/subjects/{{subject_id}}"
+REASON = {"reason": "Made up"}
 SIMULATION = {"design": design(), "subjects": 2, "replicates": 2}
 
 # Route: the roles that may call it, the status that they get, the trial's status beforehand, and a body.
@@ -44,6 +56,18 @@ ROUTES = {
     f"GET {T}/access": (MANAGERS, 200, "draft", None),
     f"POST {T}/subjects": (ENROLLERS, 201, "active", subject(4)),
     f"GET {T}/subjects/{{subject_id}}": (ENROLLERS, 200, "active", None),
+    f"POST {S}/unblinding": (["investigator"], 201, "active", REASON),
+    f"POST {S}/errors": (MANAGERS, 201, "active", REASON),
+    f"POST {S}/corrections": (MANAGERS, 201, "active", REASON | {"factors": {"age": 1}}),
+    f"POST {S}/withdrawal": (MANAGERS + ENROLLERS, 201, "active", REASON),
+    f"POST {T}/paper-allocations": ([*MANAGERS, "statistician", "pharmacist"], 201, "active", on_paper),
+    f"POST {T}/amendments": (MANAGERS + STATISTICIAN, 201, "active", REASON | {"design": design()}),
+    f"GET {T}/amendments": (EVERYONE, 200, "active", None),
+    f"POST {T}/lock": (MANAGERS, 200, "active", None),
+    f"POST {T}/release": (MANAGERS, 200, "locked", None),
+    f"GET {T}/release": (EVERYONE, 200, "released", None),
+    f"GET {T}/release/subjects": (EVERYONE, 200, "released", None),
+    f"GET {T}/release/export": ([*MANAGERS, "edc", "monitor", "statistician", "dmc"], 200, "released", None),
     f"GET {T}/blinded/subjects": (BLINDED_ROLES, 200, "active", None),
     f"GET {T}/blinded/summary": (BLINDED_ROLES, 200, "active", None),
     f"GET {T}/blinded/audit": (BLINDED_ROLES, 200, "active", None),
@@ -67,18 +91,18 @@ DOCUMENTED = [f"{method.upper()} {path.removeprefix('/api/v1')}" for path in PAT
 def prepare(server, route):
     """A trial in which the route can succeed, and a function that calls it with a token."""
     _, _, status, body = ROUTES[route]
-    trial = Trial(server, design=design(method=LIST))
+    trial = Trial(server, blinding="open" if "paper" in route else "double", design=design(method=LIST))
     ok(trial.upload("arm\nA\nB\n"), 201)
     if status != "draft":
         trial.activate().enrol(1, first=2)
-    if status == "paused":
-        ok(trial.admin.post("/pause"))
+    for step in {"paused": ["/pause"], "locked": ["/lock"], "released": ["/lock", "/release"]}.get(status, []):
+        ok(trial.admin.post(step))
     names = {"trial_id": trial.id, "code": "02", "subject_id": "S2"}
     if "token_id" in route:
         names["token_id"] = ok(trial.admin.post("/tokens", {"name": "Old", "role": "edc"}), 201)["id"]
     if "invitation_id" in route:
         names["invitation_id"] = ok(trial.admin.post("/invitations", ROUTES[f"POST {T}/invitations"][3]), 201)["id"]
-    sent = {"content": body} if isinstance(body, bytes) else {"json": body}
+    sent = {"content": body} if isinstance(body, bytes) else {"json": body() if callable(body) else body}
 
     def call(token):
         if "simulation_id" in route:

@@ -1,6 +1,7 @@
 """`trialdraw verify`, against a forger who can work out every hash again."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -119,9 +120,14 @@ def test_a_file_that_was_cut_short_fails(export, verify, cut):
 
 
 @pytest.mark.parametrize(
-    ("text", "reason"), [("", "not a trialdraw export"), ("a,b", "not a trialdraw export"), ('{"version": 2}', "newer")]
+    ("text", "reason"), [("", "not a trialdraw export"), ("a,b", "not a trialdraw export"), ('{"version": 99}', "newer")]
 )
 def test_another_file_is_told_apart_from_a_failure(verify, text, reason):
     status, output = verify(text)
     assert status == 2
     assert reason in output
+
+
+def test_an_export_in_format_1_still_verifies(verify):
+    status, said = verify(Path(__file__).with_name("export_format_1.jsonl").read_text())
+    assert (status, "5 allocations" in said) == (0, True)

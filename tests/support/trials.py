@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from datetime import UTC, datetime
 
 from tests.support.servers import ok
 
@@ -38,6 +39,11 @@ def subject(number, **changes):
     return {"subject_id": f"S{number}", "site": SITES[number % 2]["code"], "factors": factors} | changes
 
 
+def on_paper(number=100, **changes):
+    made = {"arm": "A", "randomized_at": datetime.now(UTC).isoformat(), "reason": "Made-up outage"}
+    return subject(number) | made | changes
+
+
 class Trial:
     """`trial.edc`, `trial.monitor` and so on are callers with that role. Roles that need sites have 01."""
 
@@ -67,6 +73,11 @@ class Trial:
 
     def enrol(self, count, first=1):
         return [ok(self.edc.post("/subjects", subject(number)), 201) for number in range(first, first + count)]
+
+    def amend(self, **changes):
+        """As the manager, who sends the method by its name alone."""
+        wanted = self.admin.read()["design"] | changes
+        return self.manager.post("/amendments", {"design": wanted, "reason": "Made up"})
 
     def upload(self, content, **params):
         return self.statistician.post("/unblinded/lists", content=content, params=params)

@@ -4,11 +4,12 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Index
-from sqlmodel import Field, Session, SQLModel, func, select
+from sqlmodel import Field, Session, SQLModel, col, func, select
 
 from trialdraw.database.connections import timestamp
 from trialdraw.database.tables import json_column, time_column
 from trialdraw.proof.chain import Link
+from trialdraw.proof.events import TrialEvent
 
 
 class AuditEvent(SQLModel, table=True):
@@ -36,3 +37,9 @@ class AuditEvent(SQLModel, table=True):
 def last_position(session: Session, trial_id: str) -> int:
     """Where the stored trail really ends, whatever the trial's row says."""
     return session.scalar(select(func.max(AuditEvent.position)).where(AuditEvent.trial_id == trial_id)) or 0
+
+
+def events_of(session: Session, trial_id: str, *kinds: type[TrialEvent]) -> list[AuditEvent]:
+    """For kinds that a trial has few of."""
+    query = select(AuditEvent).where(AuditEvent.trial_id == trial_id, col(AuditEvent.kind).in_(k.kind for k in kinds))
+    return list(session.exec(query.order_by(col(AuditEvent.position))))

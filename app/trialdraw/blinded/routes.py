@@ -22,7 +22,7 @@ Monitor = Annotated[Actor, requires(Permission.AUDIT_VERIFY)]
 def list_blinded_subjects(db: Db, actor: Blinded, trial_id: str, options: ListQuery) -> Any:
     """Your sites' subjects, in the order of enrolment."""
     trial = view_trial(db=db, actor=actor, trial_id=trial_id)
-    return listing(options, recruitment.subjects(db=db, actor=actor, trial=trial), recruitment.subject_sheet(trial))
+    return listing(options, recruitment.subjects(db=db, actor=actor, trial=trial), recruitment.subject_sheet(db, trial))
 
 
 @router.get("/summary")

@@ -5,16 +5,18 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from trialdraw.api.times import Time
+from trialdraw.audit.standings import Standing
 from trialdraw.trials.schemas import Mode, Status
 
 
-class BlindedSubject(BaseModel):
+class BlindedSubject(Standing):
     subject_id: str
     site: str
     code: str
-    factors: dict[str, str | int | float]
+    factors: dict[str, str | int | float] = Field(description="As they were used. See `corrected_factors`.")
     randomized_at: Time
     design_version: int
+    from_paper: bool
     mode: Mode
 
 

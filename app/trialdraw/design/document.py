@@ -111,6 +111,14 @@ class Design(Document):
         """Values that were given under another version of the design may lack a factor, or no longer fit it."""
         return {f.name: f.level(values[f.name]) for f in self.factors if f.groups and f.fits(values.get(f.name))}
 
+    def factors_since(self, *earlier: "Design") -> list[Factor]:
+        """Its factors, and then those that earlier versions had and it has dropped."""
+        by_name: dict[str, Factor] = {}
+        for design in self, *reversed(earlier):
+            for factor in design.factors:
+                by_name.setdefault(fold(factor.name), factor)
+        return list(by_name.values())
+
     def stratum(self, subject: Subject) -> tuple[str, ...]:
         return tuple(subject.levels[name] for name in self.strata)
 

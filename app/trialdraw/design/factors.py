@@ -101,8 +101,8 @@ class Subject:
     """The site, and the level or band of each factor that has one."""
 
 
-def read_values(factors: Sequence[Factor], sent: Mapping[str, object]) -> dict[str, Value]:
-    """Check what was sent for a subject, and name every fault at once."""
+def read_values(factors: Sequence[Factor], sent: Mapping[str, object], *, partly: bool = False) -> dict[str, Value]:
+    """Check what was sent for a subject, and name every fault at once. With `partly`, any can be left out."""
     names = {fold(factor.name): factor.name for factor in factors}
     given: dict[str, object] = {}
     faults = []
@@ -116,6 +116,8 @@ def read_values(factors: Sequence[Factor], sent: Mapping[str, object]) -> dict[s
 
     values = {}
     for factor in factors:
+        if partly and factor.name not in given:
+            continue
         if (value := given.get(factor.name)) in (None, ""):
             wanted = "Choose one of its levels." if factor.levels else "Give a number."
             faults.append(Fault(factor.name, f"This is required. {wanted}", value, factor.levels or None))

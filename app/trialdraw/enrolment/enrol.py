@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote
 
 from trialdraw.access.actors import Actor
+from trialdraw.access.notices import tell
 from trialdraw.database.connections import Database, one_round_trip
 from trialdraw.design import SITE, Subject
+from trialdraw.design.entry import check_eligibility, check_subject_id
 from trialdraw.enrolment import storage
-from trialdraw.enrolment.schemas import NewSubject, Randomization
+from trialdraw.enrolment.schemas import NewSubject, Randomization, SubjectDetails
 from trialdraw.lists.stock import ListReader
-from trialdraw.methods.allocator import Allocator
+from trialdraw.methods.allocator import Entries
 from trialdraw.methods.draws import SubjectDraws, draw
+from trialdraw.methods.ledger import Ledger
 from trialdraw.problems import Conflict, Fault, Forbidden, Invalid, NotFound, listed
 from trialdraw.proof.events.subjects import SubjectRandomized
-from trialdraw.trials.concealed import allocator_for, seed_of
+from trialdraw.trials.concealed import ledger_for, seed_of
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import find_trial, sites_of
 from trialdraw.trials.tables import Trial
@@ -36,18 +40,17 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
     cannot be used to roll again.
     """
     with locked_trial(db, trial_id) as trial:
-        found = _find(trial, actor, request)
+        found = find_at_site(trial, actor, request)
         if found.known:
             return Enrolment(_first_answer(db, trial, found.known, request), is_new=False, by=found.known["actor"])
-        subject, allocator = _admit(db, trial, found, request)
+        subject, ledger, entries = _admit(db, trial, found, request)
 
-        sequence, seed = trial.enrolled + 1, seed_of(vault, trial)
+        allocator, sequence, seed = ledger.allocator, trial.enrolled + 1, seed_of(vault, trial)
         reader = ListReader(trial, allocator.design, allocator.design.stratum(subject))
         draws = SubjectDraws(lambda label: draw(seed, label, sequence), reader.arm_at)
-        entries = storage.load_entries(trial, allocator.keys(subject).values())
         offer = allocator.offer(entries, subject, draws)
         choice = allocator.choose(offer, draws)
-        allocator.apply(entries, subject, offer, choice)
+        ledger.allocate(entries, subject, offer, choice)
 
         list_rows = list(reader.rows.values())
         event = SubjectRandomized(
@@ -67,14 +70,15 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
         with one_round_trip(trial.session):
             link = trial.record(event, by=actor)
             storage.store(trial, event, link, entries)
-    answer = _answer(trial, dict(event, randomized_at=trial.now, receipt=link.hash))
+        _confirm_by_mail(trial, event)
+    answer = answer_from(trial, dict(event, randomized_at=trial.now, receipt=link.hash))
     return Enrolment(answer, is_new=True, by=actor.id)
 
 
 def rehearse(*, db: Database, actor: Actor, trial_id: str, request: NewSubject) -> Randomization | Subject:
     """Make an enrolment's checks and draw nothing. Returns the first answer, or the subject as read."""
     with locked_trial(db, trial_id) as trial:
-        found = _find(trial, actor, request)
+        found = find_at_site(trial, actor, request)
         if found.known:
             return _first_answer(db, trial, found.known, request)
         return _admit(db, trial, found, request)[0]
@@ -85,11 +89,16 @@ def look_up(*, db: Database, actor: Actor, trial_id: str, subject_id: str) -> Ra
         trial = find_trial(session, trial_id)
         known = storage.find(session, trial_id, subject_id=subject_id).known
     if known is None or not actor.reaches(known["site"]):
-        raise NotFound(f"No subject {quoted(subject_id)} has been randomized at your sites in this trial.")
-    return _answer(trial, known)
+        raise no_such_subject(subject_id)
+    return answer_from(trial, known)
 
 
-def _find(trial: LockedTrial, actor: Actor, request: NewSubject) -> storage.Found:
+def no_such_subject(subject_id: str) -> NotFound:
+    """The same words whether the subject is unknown or another site's."""
+    return NotFound(f"No subject {quoted(subject_id)} has been randomized at your sites in this trial.")
+
+
+def find_at_site(trial: LockedTrial, actor: Actor, request: SubjectDetails) -> storage.Found:
     found = storage.find(trial.session, trial.id, subject_id=request.subject_id, site=request.site)
     if actor.sites is not None and found.site not in actor.sites:
         raise Forbidden(f"You cannot enrol at site {quoted(request.site)}. Yours: {listed(sorted(actor.sites))}.")
@@ -100,10 +109,10 @@ def _first_answer(db: Database, trial: LockedTrial, known: dict[str, Any], reque
     """This comes before every check of the trial's state: a retry is answered even once the trial is full."""
     difference = "at another site"
     if fold(request.site) == fold(known["site"]):
-        design = allocator_for(db, trial, known["design_version"]).design
+        design = ledger_for(db, trial, known["design_version"]).design
         values = design.subject(known["site"], request.factors).values
         if not (differing := [name for name, value in values.items() if value != known["factors"][name]]):
-            return _answer(trial, known)
+            return answer_from(trial, known)
         difference = f"with another value for {', '.join(differing)}"
     raise Conflict(
         f"Subject {quoted(request.subject_id)} has been randomized already, {difference}. Check the id. "
@@ -111,20 +120,45 @@ def _first_answer(db: Database, trial: LockedTrial, known: dict[str, Any], reque
     )
 
 
-def _admit(db: Database, trial: LockedTrial, found: storage.Found, request: NewSubject) -> tuple[Subject, Allocator]:
+def _admit(
+    db: Database, trial: LockedTrial, found: storage.Found, request: NewSubject
+) -> tuple[Subject, Ledger, Entries]:
     trial.must_be("active", to="randomize a subject")
-    allocator = allocator_for(db, trial, trial.design_version)
-    target = allocator.design.target_size
-    if target and trial.enrolled >= target:
-        raise Conflict(f"This trial is full: it has reached its {target:,} subjects. Nobody else can join.")
+    ledger = ledger_for(db, trial)
+    design = ledger.design
+    if design.target_size and trial.enrolled >= design.target_size:
+        raise Conflict(f"This trial is full: it has reached its {design.target_size:,} subjects. Nobody else can join.")
+    site = site_named(trial, found, request)
+    if not found.site_is_open:
+        raise Conflict(f"Site {site} is closed to new subjects. Ask the trial manager.")
+    check_subject_id(design.subject_id_pattern, request.subject_id, site)
+    check_eligibility(design.eligibility, request.eligibility)
+    subject = design.subject(site, request.factors)
+    entries = storage.load_entries(trial, ledger.keys(site, subject.values))
+    if full := ledger.full_cap(entries, subject):
+        levels = " and ".join(map(" ".join, full.items()))
+        raise Conflict(f"This trial has all the subjects that it takes with {levels}. This one cannot join.")
+    return subject, ledger, entries
+
+
+def site_named(trial: LockedTrial, found: storage.Found, request: SubjectDetails) -> str:
     if found.site is None:
         codes = [site.code for site in sites_of(trial.session, trial.id)]
         raise Invalid(Fault("site", f"{quoted(request.site)} is not a site of this trial.", request.site, codes))
-    if not found.site_is_open:
-        raise Conflict(f"Site {found.site} is closed to new subjects. Ask the trial manager.")
-    return allocator.design.subject(found.site, request.factors), allocator
+    return found.site
 
 
-def _answer(trial: Trial | LockedTrial, stored: dict[str, Any]) -> Randomization:
+def _confirm_by_mail(trial: LockedTrial, event: SubjectRandomized) -> None:
+    tell(
+        trial,
+        ["site", "investigator"],
+        site=event.site,
+        subject=f"subject {event.subject_id} is randomized",
+        body=f"Subject {event.subject_id} has been randomized at site {event.site}, with the code {event.code}.",
+        page=f"/subjects/{quote(event.subject_id, safe='')}",
+    )
+
+
+def answer_from(trial: Trial | LockedTrial, stored: dict[str, Any]) -> Randomization:
     arm = stored["arm"] if trial.blinding == "open" else None
     return Randomization.model_validate(stored | {"arm": arm, "mode": trial.mode})

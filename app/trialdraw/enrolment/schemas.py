@@ -5,13 +5,17 @@ from pydantic import BaseModel, Field
 from trialdraw.api.times import Time
 from trialdraw.design.factors import FactorValue
 from trialdraw.trials.schemas import Mode
-from trialdraw.validation import Document, Identifier, Label
+from trialdraw.validation import Document, Flag, Identifier, Label
 
 
-class NewSubject(Document):
+class SubjectDetails(Document):
     subject_id: Identifier
     site: Label
     factors: dict[str, FactorValue] = Field({}, description="Each factor's level, or its raw number.")
+
+
+class NewSubject(SubjectDetails):
+    eligibility: dict[Label, Flag] = Field({}, description="The answer to each of the design's questions, by name.")
 
 
 class Randomization(BaseModel):
@@ -22,4 +26,5 @@ class Randomization(BaseModel):
     randomized_at: Time
     receipt: str = Field(description="The hash of the audit event. Keep it: it exposes a rewritten trail.")
     mode: Mode
+    from_paper: bool | None = Field(None, description="Only if it was made on paper, and entered afterwards.")
     arm: str | None = Field(None, description="Only in an open trial.")

@@ -11,7 +11,7 @@ from sqlmodel import Session
 from trialdraw.database.connections import sql
 from trialdraw.methods.allocator import Entries
 from trialdraw.proof.chain import Link
-from trialdraw.proof.events.subjects import SubjectRandomized
+from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled
 from trialdraw.trials.lock import LockedTrial
 from trialdraw.validation import fold
 
@@ -22,7 +22,8 @@ _LOOK_UP = """
     SELECT
         (
             SELECT to_json(known) FROM (
-                SELECT subject_id, site, code, factors, design_version, randomized_at, receipt, (
+                SELECT subject_id, site, code, factors, design_version, randomized_at, receipt,
+                    nullif(from_paper, false) AS from_paper, (
                     SELECT arm FROM allocations WHERE trial_id = %(trial_id)s AND subject_key = %(subject)s
                 ) AS arm, (
                     SELECT actor FROM audit_events WHERE trial_id = %(trial_id)s AND position = subjects.position
@@ -36,22 +37,25 @@ _LOOK_UP = """
     FROM (VALUES (1)) AS always LEFT JOIN sites ON sites.trial_id = %(trial_id)s AND sites.key = %(site)s
 """
 _STATE = "SELECT key, entry FROM method_state WHERE trial_id = %(trial_id)s AND key = ANY(%(keys)s)"
-_WRITE = """
+_SAVE_STATE = """
+    INSERT INTO method_state (trial_id, key, entry)
+    SELECT %(trial_id)s, key, ARRAY(SELECT json_array_elements_text(value)::float8) FROM json_each(%(entries)s)
+    ON CONFLICT (trial_id, key) DO UPDATE SET entry = excluded.entry
+"""
+_WRITE = f"""
     WITH subject AS (
-        INSERT INTO subjects
-            (trial_id, key, subject_id, site, code, factors, design_version, randomized_at, position, receipt)
+        INSERT INTO subjects (
+            trial_id, key, subject_id, site, code, factors, design_version,
+            randomized_at, position, receipt, from_paper
+        )
         VALUES (
             %(trial_id)s, %(key)s, %(subject_id)s, %(site)s, %(code)s, %(factors)s, %(design_version)s,
-            %(at)s, %(position)s, %(receipt)s
+            %(randomized_at)s, %(position)s, %(receipt)s, %(from_paper)s
         )
     ), allocation AS (
         INSERT INTO allocations (trial_id, sequence, subject_key, arm, slot, weights, notes)
         VALUES (%(trial_id)s, %(sequence)s, %(key)s, %(arm)s, %(slot)s, %(weights)s, %(notes)s)
-    ), state AS (
-        INSERT INTO method_state (trial_id, key, entry)
-        SELECT %(trial_id)s, key, ARRAY(SELECT json_array_elements_text(value)::float8) FROM json_each(%(entries)s)
-        ON CONFLICT (trial_id, key) DO UPDATE SET entry = excluded.entry
-    )
+    ), state AS ({_SAVE_STATE})
     UPDATE trials SET enrolled = %(sequence)s WHERE id = %(trial_id)s
 """
 
@@ -85,8 +89,12 @@ def load_entries(trial: LockedTrial, keys: Iterable[str]) -> Entries:
     return {row.key: row.entry for row in rows}
 
 
-def store(trial: LockedTrial, event: SubjectRandomized, link: Link, entries: Entries) -> None:
+def save_entries(trial: LockedTrial, entries: Entries) -> None:
+    sql(trial.session, _SAVE_STATE, {"trial_id": trial.id, "entries": Json(entries)})
+
+
+def store(trial: LockedTrial, event: SubjectEnrolled, link: Link, entries: Entries) -> None:
     documents = {"factors": event.factors, "weights": event.weights, "notes": event.notes, "entries": entries}
-    values = dict(event) | {name: Json(document) for name, document in documents.items()}
-    values |= {"trial_id": trial.id, "key": fold(event.subject_id), "at": trial.now}
+    values = {"randomized_at": trial.now} | dict(event) | {name: Json(document) for name, document in documents.items()}
+    values |= {"trial_id": trial.id, "key": fold(event.subject_id), "from_paper": isinstance(event, EnteredFromPaper)}
     sql(trial.session, _WRITE, values | {"position": link.position, "receipt": link.hash})

@@ -32,3 +32,4 @@ class EnrolledSubject(SQLModel, table=True):
     position: int
     """That of its audit event."""
     receipt: str
+    from_paper: bool = False

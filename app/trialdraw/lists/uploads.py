@@ -25,7 +25,10 @@ from trialdraw.validation import fold, quoted
 _NO_COINCIDENCE = 20
 """Two files this long are not the same by chance."""
 _COPY = "COPY list_rows (trial_id, stratum_key, position, arm, code, code_key, rest) FROM STDIN"
-_TAKEN = "SELECT code_key FROM list_rows WHERE trial_id = %(trial_id)s AND code_key = ANY(%(codes)b)"
+_TAKEN = """
+    SELECT code FROM list_rows WHERE trial_id = %(trial_id)s AND code_key = ANY(%(codes)b)
+    UNION ALL SELECT code FROM subjects WHERE trial_id = %(trial_id)s AND cardinality(%(codes)b::text[]) > 0
+"""
 
 _Placed = tuple[str, int, ListedRow]
 """A row, after its stratum's key and its place among that stratum's new rows."""
@@ -53,7 +56,7 @@ def upload_list(*, db: Database, actor: Actor, trial_id: str, content: bytes, dr
             raise Conflict("The trial was edited while the file was being read. Upload it again.")
         if trial.session.get(ListFile, (trial.id, file.fingerprint)):
             if len(entries) >= _NO_COINCIDENCE or codes:
-                raise Conflict("These very rows are in the list already, so nothing was added.")
+                raise Conflict("These very rows have been uploaded already, so nothing was added.")
             warnings.append("These very rows were uploaded before. A sequence that repeats can be foreseen.")
         _check_codes(trial, codes, entries[0])
         usable = usable_rows(trial.session, trial.id, design)
@@ -75,9 +78,14 @@ def upload_list(*, db: Database, actor: Actor, trial_id: str, content: bytes, dr
 def discard_list(*, db: Database, actor: Actor, trial_id: str) -> None:
     with locked_trial(db, trial_id) as trial:
         trial.must_be("draft", to="have its list discarded")
-        for table in ListRow, ListFile:
-            trial.session.exec(delete(table).where(col(table.trial_id) == trial.id))
+        drop_list(trial)
         trial.record(ListDiscarded(), by=actor)
+
+
+def drop_list(trial: LockedTrial) -> None:
+    """Each row that was used lives on in its allocation's event. A running trial remembers its files."""
+    for table in (ListRow, ListFile) if trial.status == "draft" else (ListRow,):
+        trial.session.exec(delete(table).where(col(table.trial_id) == trial.id))
 
 
 def _list_design(trial: LockedTrial) -> tuple[Design, list[str]]:
@@ -126,8 +134,9 @@ def _check_codes(trial: LockedTrial, codes: dict[str, Entry], first: Entry) -> N
     earlier = any_row(trial)
     if earlier and bool(earlier.code) != bool(codes):
         raise _unlike(first)
-    if earlier and (taken := sql(trial.session, _TAKEN, {"trial_id": trial.id, "codes": list(codes)}).fetchall()):
-        raise _taken(min((codes[row.code_key] for row in taken), key=lambda entry: entry.line))
+    taken = {fold(row.code) for row in sql(trial.session, _TAKEN, {"trial_id": trial.id, "codes": list(codes)})}
+    if clashes := taken & codes.keys():
+        raise _taken(min((codes[code] for code in clashes), key=lambda entry: entry.line))
 
 
 def _unlike(entry: Entry) -> Invalid:
@@ -136,5 +145,5 @@ def _unlike(entry: Entry) -> Invalid:
 
 
 def _taken(entry: Entry) -> Invalid:
-    message = f"{quoted(entry.code)} is in the list already. A code must be unique in the trial."
+    message = f"{quoted(entry.code)} is in the list already, or is a subject's. A code must be unique in the trial."
     return Invalid(Fault("code", message, entry.code, line=entry.line))

@@ -3,6 +3,7 @@
 from trialdraw.design import Design
 from trialdraw.methods.interface import (
     Allocated,
+    Counted,
     Draws,
     Event,
     Method,
@@ -16,6 +17,7 @@ from trialdraw.methods.interface import (
 
 __all__ = [
     "Allocated",
+    "Counted",
     "Design",
     "Draws",
     "Event",

@@ -9,7 +9,7 @@ import numpy as np
 
 from trialdraw.design import Subject
 from trialdraw.methods.draws import SubjectDraws, pick, to_weights
-from trialdraw.methods.interface import Allocated, Floats, Subjects
+from trialdraw.methods.interface import Allocated, Counted, Floats, Subjects
 from trialdraw.methods.registry import AnyMethod
 from trialdraw.problems import Conflict, Problem
 
@@ -68,7 +68,7 @@ class Allocator:
         self.method = method
         self.design = method.design
         self._tallies = dict(method.tallies())
-        self._slots = {
+        self.slots = {
             arm.code: np.flatnonzero(method.arm_of_slot == index).tolist()
             for index, arm in enumerate(self.design.open_arms)
         }
@@ -97,22 +97,32 @@ class Allocator:
             if not all(abs(note) <= 1e15 for note in notes.values()):
                 raise ValueError("A note is not a finite number.")
         weights = to_weights(probabilities[0].tolist())
-        return Offer({arm: [weights[slot] for slot in slots] for arm, slots in self._slots.items()}, notes)
+        return Offer({arm: [weights[slot] for slot in slots] for arm, slots in self.slots.items()}, notes)
 
     def choose(self, offer: Offer, draws: SubjectDraws) -> Choice:
-        arms = list(self._slots)
+        arms = list(self.slots)
         arm = arms[pick([sum(offer.weights[arm]) for arm in arms], draws.number("arm"))]
         slots = offer.weights[arm]
         return Choice(arm, pick(slots, draws.number("slot")) if len(slots) > 1 else 0)
 
     def apply(self, entries: Entries, subject: Subject, offer: Offer, choice: Choice) -> None:
+        notes = {name: np.array([value], dtype=float) for name, value in offer.notes.items()}
+        self._fold(entries, subject, Allocated(self._as_replicate(subject), self._taken(choice), notes))
+
+    def count(self, entries: Entries, subject: Subject, choice: Choice, sign: int) -> None:
+        """Put a subject into the totals without a draw, or with -1 take them out."""
+        self._fold(entries, subject, Counted(self._as_replicate(subject), sign * self._taken(choice)))
+
+    def _taken(self, choice: Choice) -> Floats:
+        taken = np.zeros((1, self.method.slots))
+        taken[0, self.slots[choice.arm][choice.slot]] = 1
+        return taken
+
+    def _fold(self, entries: Entries, subject: Subject, event: Counted) -> None:
         keys = self.keys(subject)
         state = self._state(entries, keys)
-        taken = np.zeros((1, self.method.slots))
-        taken[0, self._slots[choice.arm][choice.slot]] = 1
-        notes = {name: np.array([value], dtype=float) for name, value in offer.notes.items()}
         with _plugin_code():
-            self.method.apply(state, Allocated(self._as_replicate(subject), taken, notes))
+            self.method.apply(state, event)
             if not all(np.isfinite(entry).all() for entry in state.values()):
                 raise ValueError("The state is not finite.")
         entries.update({keys[name]: entry[0].tolist() for name, entry in state.items()})
@@ -124,7 +134,9 @@ class Allocator:
         groups = self.design.groups
         return Subjects(
             replicates=1,
-            levels={name: np.array([groups[name].index(subject.levels[name])]) for name in groups},
+            levels={
+                name: np.array([groups[name].index(subject.levels[name])]) for name in groups if name in subject.levels
+            },
             numbers={
                 name: np.array([value], dtype=float)
                 for name, value in subject.values.items()

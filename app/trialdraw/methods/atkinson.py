@@ -15,7 +15,7 @@ from pydantic import Field
 from trialdraw.design import Design
 from trialdraw.methods import chances
 from trialdraw.methods.interface import (
-    Allocated,
+    Counted,
     Draws,
     Event,
     Floats,
@@ -76,11 +76,16 @@ class Atkinson(Method[AtkinsonParameters]):
         return Proposal(chances.in_proportion(derivatives.T))
 
     def apply(self, state: State, event: Event) -> None:
-        if isinstance(event, Allocated):
+        if isinstance(event, Counted):
             x, origin = model_terms(self.design, event.subjects, self.ordered), state["origin"].T
             np.copyto(origin[1:], x[1:], where=state["products"][:, 0] == 0)
-            row = np.concatenate([x - origin, event.taken.T])
-            state["products"][:] += (row[:, None] * row).reshape(-1, event.subjects.replicates).T
+            row, sign = np.concatenate([x - origin, abs(event.taken.T)]), event.taken.sum(axis=1)
+            products = state["products"]
+            change = (row[:, None] * (sign * row)).reshape(-1, event.subjects.replicates).T
+            products += change
+            if (sign < 0).any():  # What rounding leaves of a subject who is taken out would pass for information.
+                products[abs(products) < _DEPENDENT * abs(change)] = 0
+                products[products[:, 0] == 0] = 0
 
 
 def count_terms(design: Design, ordered: set[str]) -> int:

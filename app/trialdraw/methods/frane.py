@@ -6,7 +6,7 @@ from pydantic import Field
 from trialdraw.design import Design
 from trialdraw.methods import chances
 from trialdraw.methods.interface import (
-    Allocated,
+    Counted,
     Draws,
     Event,
     Floats,
@@ -84,13 +84,17 @@ class Frane(Method[FraneParameters]):
         return np.where(counts.all(axis=1, keepdims=True) & ~np.isnan(p_values), p_values, 1)
 
     def apply(self, state: State, event: Event) -> None:
-        if not isinstance(event, Allocated):
+        if not isinstance(event, Counted):
             return
         counts = state["counts"]
+        after = counts + event.taken
+        step = event.taken * (after > 0) / after.clip(1)
         for name in self.numbers:  # Welford's update, which stays exact where sums of squares would not.
-            distance = (event.subjects.numbers[name][:, None] - state[f"means:{name}"]) * event.taken
-            state[f"means:{name}"][:] += distance / (counts + 1)
-            state[f"within:{name}"][:, 0] += (distance**2 * counts / (counts + 1)).sum(axis=1)
+            means, within = state[f"means:{name}"], state[f"within:{name}"][:, 0]
+            distance = event.subjects.numbers[name][:, None] - means
+            means[:] = (means + distance * step) * (after > 0)
+            change = (distance**2 * counts * step).sum(axis=1)
+            within[:] = (within + change) * (within + change > -1e-10 * change)  # Less is what rounding left.
         for name in "counts", *(f"level:{name}" for name in self.design.groups):
             event.count_in(state[name])
 

@@ -94,14 +94,22 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Allocated(Event):
+class Counted(Event):
+    """A subject joins the totals, or leaves them. A method that keeps counts acts on all of these."""
+
     taken: Floats
-    """(replicates, slots): 1 for the subject's slot, and 0 for the others."""
-    notes: Mapping[str, Floats]
+    """(replicates, slots): 1 for the subject's slot, or -1 if they leave it, and 0 for the others."""
 
     def count_in(self, entry: Floats) -> None:
         """Add the subject to an entry that holds a count for each slot."""
         entry += self.taken
+
+
+@dataclass(frozen=True)
+class Allocated(Counted):
+    """The method's own proposal has been drawn from. Only this uses up a place in a block or a list."""
+
+    notes: Mapping[str, Floats]
 
 
 P = TypeVar("P", bound=Parameters)

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from trialdraw.design import Design
 from trialdraw.methods import chances
-from trialdraw.methods.interface import Allocated, Draws, Event, Method, Proposal, State, Subjects, Tally, Unsuitable
+from trialdraw.methods.interface import Counted, Draws, Event, Method, Proposal, State, Subjects, Tally, Unsuitable
 from trialdraw.methods.restricted import UrnParameters
 
 
@@ -38,6 +38,6 @@ class MarginalUrn(Method[MarginalUrnParameters]):
         return Proposal(chances.in_proportion(np.sum([urn.T * widest[:, j] for j, urn in enumerate(urns)], axis=0).T))
 
     def apply(self, state: State, event: Event) -> None:
-        if isinstance(event, Allocated):
+        if isinstance(event, Counted):
             for counts in state.values():
                 event.count_in(counts)

@@ -8,7 +8,7 @@ from pydantic import Field
 from trialdraw.design import SITE, Design
 from trialdraw.methods import chances
 from trialdraw.methods.interface import (
-    Allocated,
+    Counted,
     Draws,
     Event,
     Floats,
@@ -75,7 +75,7 @@ class Minimization(Method[MinimizationParameters]):
         return Proposal(self._probabilities(scores))
 
     def apply(self, state: State, event: Event) -> None:
-        if isinstance(event, Allocated):
+        if isinstance(event, Counted):
             for name in self.margins:
                 event.count_in(state[name])
 

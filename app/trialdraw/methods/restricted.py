@@ -9,7 +9,7 @@ from pydantic import Field
 from trialdraw.design import SITE, Design
 from trialdraw.methods import chances
 from trialdraw.methods.interface import (
-    Allocated,
+    Counted,
     Draws,
     Event,
     Floats,
@@ -39,7 +39,7 @@ class ByCounts(Method[P]):
         return Proposal(self.probabilities(state["counts"]))
 
     def apply(self, state: State, event: Event) -> None:
-        if isinstance(event, Allocated):
+        if isinstance(event, Counted):
             event.count_in(state["counts"])
 
     def warnings(self, *, open_label: bool) -> list[str]:

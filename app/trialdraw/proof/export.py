@@ -8,11 +8,13 @@ from pydantic import BaseModel, Field
 from trialdraw.problems import Problem
 from trialdraw.proof.chain import ChainCheck, Link, join, matches
 from trialdraw.proof.events import Json
-from trialdraw.proof.events.subjects import SubjectRandomized
+from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled
+from trialdraw.proof.events.trials import ENDED
 from trialdraw.proof.replay import Replay
 from trialdraw.validation import fold
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 is the same, with fewer kinds of event and no `from_paper`."""
 
 
 class Header(BaseModel):
@@ -78,10 +80,10 @@ class Verifier:
             problems.append("its closed part has been changed")
         event = join(record.event, record.closed)
         problems += self.replay.step(event)
-        if isinstance(event, SubjectRandomized):
+        if isinstance(event, SubjectEnrolled):
             if record.stored is None:
                 problems.append("its subject or allocation is missing from the tables")
-            elif differing := _differences(record.stored, _as_stored(event, record.event)):
+            elif differing := _differences({"from_paper": False} | record.stored, _as_stored(event, record.event)):
                 problems.append(f"the tables hold another {', '.join(differing)} for {event.subject_id}")
         return problems
 
@@ -95,21 +97,22 @@ class Verifier:
             )
         if header.status != replay.status:
             self.chain.report(f"The trial is {header.status}, but its trail leaves it {replay.status}.")
-        if replay.status == "closed" and header.seed is None:
+        if replay.status in ENDED and header.seed is None:
             self.chain.report("The trial is closed, but its seed is missing, so no draw can be checked.")
         if header.mode != replay.mode:
             self.chain.report(f"The trial was not registered in {header.mode} mode.")
-        if replay.activation:
-            activated = replay.activation.model_dump()
-            for name in _differences(header.model_dump(), activated):
-                self.chain.report(f"The trial's {name} is not as it was activated.")
+        if replay.activation and replay.in_force:
+            in_force = replay.activation.model_dump() | replay.in_force.model_dump(include=set(Header.model_fields))
+            for name in _differences(header.model_dump(), in_force):
+                self.chain.report(f"The trial's {name} is not as it was activated or amended.")
         problems = self.chain.problems
         return Verification(ok=not problems, allocations=replay.allocations, problems=problems)
 
 
-def _as_stored(event: SubjectRandomized, link: Link) -> Json:
-    derived = {"key": fold(event.subject_id), "randomized_at": link.at, "receipt": link.hash}
-    return event.model_dump(exclude={"draws", "list_rows"}) | derived
+def _as_stored(event: SubjectEnrolled, link: Link) -> Json:
+    derived = {"key": fold(event.subject_id), "receipt": link.hash, "from_paper": isinstance(event, EnteredFromPaper)}
+    fields = event.model_dump(include={*SubjectEnrolled.model_fields, "randomized_at"})
+    return {"randomized_at": link.at} | fields | derived
 
 
 def _differences(stored: Json, expected: Json) -> list[str]:

@@ -2,16 +2,37 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isclose
 
 from trialdraw.design import Design, Subject
 from trialdraw.methods.allocator import TOLERANCE, Allocator, Choice, Offer
 from trialdraw.methods.draws import WEIGHT_SCALE, SubjectDraws, commitment, draw
-from trialdraw.methods.registry import build_method
+from trialdraw.methods.ledger import Carry, Enrolled, Ledger
+from trialdraw.methods.registry import AnyMethod, build_method
+from trialdraw.problems import Conflict
 from trialdraw.proof.events import TrialEvent
 from trialdraw.proof.events.lists import ListDiscarded, ListUploaded
-from trialdraw.proof.events.subjects import SubjectRandomized
-from trialdraw.proof.events.trials import SiteRemoved, SiteSaved, StatusChanged, TrialActivated, TrialRegistered
+from trialdraw.proof.events.subjects import (
+    FactorsCorrected,
+    MarkedInError,
+    SubjectEnrolled,
+    SubjectNoted,
+    SubjectRandomized,
+    SubjectUnblinded,
+)
+from trialdraw.proof.events.trials import (
+    COMES_FROM,
+    RUNNING,
+    UNLOCKED,
+    DesignAmended,
+    SiteRemoved,
+    SiteSaved,
+    StatusChanged,
+    TrialActivated,
+    TrialRegistered,
+    TrialReleased,
+)
 from trialdraw.proof.list_chain import ListCheck
 from trialdraw.validation import fold
 
@@ -26,10 +47,18 @@ class Replay:
         self.allocations = 0
         self.entries: dict[str, list[float]] = {}
         self.activation: TrialActivated | None = None
-        self.allocator: Allocator | None = None
+        self.in_force: TrialActivated | DesignAmended | None = None
+        self.subjects: dict[str, Enrolled] = {}
+        """By their folded ids."""
+        self._ledger: Ledger | None = None
         self._open_sites: dict[str, bool] = {}
-        self._subjects: set[str] = set()
         self._lists: defaultdict[tuple[str, ...], ListCheck] = defaultdict(ListCheck)
+
+    @property
+    def ledger(self) -> Ledger:
+        if self._ledger is None:
+            raise Conflict("no design was in force")
+        return self._ledger
 
     def step(self, event: TrialEvent) -> Iterator[str]:
         """Take in the next event, and yield what is wrong with it."""
@@ -43,8 +72,14 @@ class Replay:
                 del self._open_sites[event.site]
             case TrialActivated():
                 yield from self._activate(event)
+            case DesignAmended():
+                yield from self._amend(event)
+            case TrialReleased():
+                if self.status != "locked" or (self.seed and event.seed != self.seed.hex()):
+                    yield "the trial was released before it was locked, or with another seed"
+                self.status = "released"
             case StatusChanged():
-                if self.status in ("draft", "closed"):
+                if self.status not in COMES_FROM[event.status]:
                     yield f"the status was changed while the trial was {self.status}"
                 self.status = event.status
             case ListUploaded():
@@ -54,37 +89,69 @@ class Replay:
                 if self.activation:
                     yield "the list was discarded after activation"
                 self._lists.clear()
-            case SubjectRandomized():
-                yield from self._randomize(event)
+            case SubjectEnrolled():
+                yield from self._enrol(event)
+            case SubjectNoted():
+                yield from self._note(event)
 
     def _activate(self, event: TrialActivated) -> Iterator[str]:
         if self.activation:
             yield "the trial was activated a second time"
         if self.seed and commitment(self.seed) != event.seed_commitment:
             yield "the seed is not the one that was committed to"
-        self.status, self.activation = "active", event
-        design = Design.rejoin(event.design, event.parameters)
-        self.allocator = Allocator(build_method(design, event.method_version))
+        self.status, self.activation, self.in_force = "active", event, event
+        self._ledger = Ledger(_method(event))
 
-    def _randomize(self, event: SubjectRandomized) -> Iterator[str]:
+    def _amend(self, event: DesignAmended) -> Iterator[str]:
+        if self.status not in RUNNING or not self.in_force or event.design_version != self.in_force.design_version + 1:
+            yield "the amendment does not follow on a running design"
+        method = _method(event)
+        if self.ledger.carry_to(method.design) is not Carry.KEEP:
+            self._lists.clear()
+        self._ledger = self.ledger.amended(method, self.entries, self.subjects.values(), self.allocations)
+        self.in_force = event
+
+    def _enrol(self, event: SubjectEnrolled) -> Iterator[str]:
         self.allocations += 1
-        if self.allocator is None:
-            yield "a subject was randomized with no design in force"
-            return
-        yield from self._check_conduct(event, self.allocator.design)
-        subject = self.allocator.design.subject(event.site, event.factors)
-        yield from self._check_allocation(event, subject, self.allocator)
-
-    def _check_conduct(self, event: SubjectRandomized, design: Design) -> Iterator[str]:
         if event.sequence != self.allocations:
             yield f"allocation {event.sequence} comes where allocation {self.allocations} should"
+        if fold(event.subject_id) in self.subjects:
+            yield f"subject {event.subject_id} was randomized twice"
+        if self.in_force and event.design_version != self.in_force.design_version:
+            yield "it names a design that was not in force"
+        slots = len(event.weights.get(event.arm, ()))
+        enrolled = Enrolled(event.sequence, event.site, event.factors, event.arm, event.slot, slots)
+        self.subjects[fold(event.subject_id)] = enrolled
+        subject = self.ledger.design.subject(event.site, event.factors)
+        if isinstance(event, SubjectRandomized):
+            yield from self._check_conduct(event, subject)
+            yield from self._check_allocation(event, subject, self.ledger.allocator)
+        else:
+            if self.status not in UNLOCKED:
+                yield "an allocation was entered from paper after the lock"
+            self.ledger.count(self.entries, enrolled)
+
+    def _note(self, event: SubjectNoted) -> Iterator[str]:
+        after = before = self.subjects[fold(event.subject_id)]
+        if isinstance(event, SubjectUnblinded):
+            if event.arm != before.arm:
+                yield "the arm that was shown is not the subject's"
+        elif self.status not in UNLOCKED:
+            yield "a subject's record was changed after the lock"
+        if isinstance(event, FactorsCorrected):
+            after = replace(before, factors=event.factors)
+        elif isinstance(event, MarkedInError):
+            after = replace(before, in_error=True)
+        if after != before:
+            self.ledger.revise(self.entries, before, after)
+            self.subjects[fold(event.subject_id)] = after
+
+    def _check_conduct(self, event: SubjectRandomized, subject: Subject) -> Iterator[str]:
         if self.status != "active" or not self._open_sites.get(event.site):
             yield "the trial or the site was not recruiting"
-        if design.target_size and self.allocations > design.target_size:
-            yield "the trial was full"
-        if fold(event.subject_id) in self._subjects:
-            yield f"subject {event.subject_id} was randomized twice"
-        self._subjects.add(fold(event.subject_id))
+        target = self.ledger.design.target_size
+        if (target and self.allocations > target) or self.ledger.full_cap(self.entries, subject):
+            yield "the trial, or a capped part of it, was full"
 
     def _check_allocation(self, event: SubjectRandomized, subject: Subject, allocator: Allocator) -> Iterator[str]:
         arms = [arm.code for arm in allocator.design.arms]
@@ -106,7 +173,11 @@ class Replay:
             yield "the recorded arm is not the one that the draw gives"
         if self.seed and any(u != draw(self.seed, label, event.sequence) for label, u in draws.used.items()):
             yield "a recorded draw is not the seed's"
-        allocator.apply(self.entries, subject, offer, choice)
+        self.ledger.allocate(self.entries, subject, offer, choice)
+
+
+def _method(event: TrialActivated | DesignAmended) -> AnyMethod:
+    return build_method(Design.rejoin(event.design, event.parameters), event.method_version)
 
 
 def _alike(recorded: Offer, replayed: Offer) -> bool:

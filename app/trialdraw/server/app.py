@@ -11,6 +11,7 @@ from fastapi.staticfiles import StaticFiles
 
 from trialdraw.access import routes as access
 from trialdraw.access.guards import check_every_route_is_guarded
+from trialdraw.amendments import routes as amendments
 from trialdraw.api.errors import ProblemDocument
 from trialdraw.api.routing import Service
 from trialdraw.blinded import routes as blinded
@@ -19,7 +20,9 @@ from trialdraw.planning import routes as planning
 from trialdraw.server import health
 from trialdraw.server.failures import handle_failures
 from trialdraw.server.headers import SafeHeaders
+from trialdraw.subjects import routes as subjects
 from trialdraw.trials import routes as trials
+from trialdraw.unblinded import release_routes
 from trialdraw.unblinded import routes as unblinded
 from trialdraw.web import accounts, docs_page, home_pages, kits, setup, site_pages
 from trialdraw.web.rendering import STATIC
@@ -52,7 +55,7 @@ def create_app(service: Service | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.service = service
-    for module in enrolment, trials, access, blinded, unblinded, planning, health:
+    for module in enrolment, subjects, trials, amendments, access, blinded, unblinded, release_routes, planning, health:
         app.include_router(module.router)
     for module in home_pages, site_pages, docs_page:
         app.include_router(module.router)

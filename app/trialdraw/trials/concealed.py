@@ -4,16 +4,19 @@ from weakref import WeakKeyDictionary
 
 from sqlmodel import Session
 
+from trialdraw.access.actors import Actor
 from trialdraw.database.connections import Database
 from trialdraw.design import Design
-from trialdraw.methods.allocator import Allocator
+from trialdraw.methods.ledger import Ledger
 from trialdraw.methods.registry import AnyMethod, build_method, spelt_out
+from trialdraw.problems import Conflict, Fault, Invalid
 from trialdraw.trials.lock import LockedTrial
 from trialdraw.trials.schemas import MethodInUse
 from trialdraw.trials.tables import DesignVersion, Trial
+from trialdraw.validation import fold
 from trialdraw.vault import Vault
 
-_allocators: WeakKeyDictionary[Database, dict[tuple[str, int], Allocator]] = WeakKeyDictionary()
+_ledgers: WeakKeyDictionary[Database, dict[tuple[str, int], Ledger]] = WeakKeyDictionary()
 
 
 def seal_seed(vault: Vault, trial_id: str, seed: bytes) -> bytes:
@@ -42,9 +45,39 @@ def describe(method: AnyMethod, blinding: str) -> MethodInUse:
     return MethodInUse(method=spelt_out(method).method, version=method.version, warnings=warnings)
 
 
-def allocator_for(db: Database, trial: LockedTrial, version: int) -> Allocator:
-    """For an activated version of the design. Those never change, so each process builds one only once."""
-    built = _allocators.setdefault(db, {})
-    if (trial.id, version) not in built:
-        built[trial.id, version] = Allocator(method_of(trial.session.get_one(DesignVersion, (trial.id, version))))
-    return built[trial.id, version]
+def ledger_for(db: Database, trial: LockedTrial, version: int | None = None) -> Ledger:
+    """For the design in force, or an earlier one. Those never change, so each process builds one only once."""
+    built, key = _ledgers.setdefault(db, {}), (trial.id, version or trial.design_version)
+    if key not in built:
+        stored = trial.session.get_one(DesignVersion, key)
+        built[key] = Ledger(method_of(stored), stored.counted_after)
+    return built[key]
+
+
+def keeps_parameters(stored: DesignVersion, wanted: Design, actor: Actor) -> bool:
+    """A method that is sent by its name alone keeps them. The statistician's choice is not a blinded role's to undo."""
+    keeps = not wanted.method.parameters and fold(wanted.method.name) == fold(stored.document["method"]["name"])
+    if stored.by_statistician and not keeps and not actor.unblinded:
+        raise Conflict(
+            "The statistician has set the method, and only they can change it. Send its name alone, without parameters."
+        )
+    return keeps
+
+
+def build_keeping(wanted: Design, current: Design, version: int | None = None) -> AnyMethod:
+    try:
+        return build_method(wanted.model_copy(update={"method": current.method}), version)
+    except Invalid:
+        message = "The method's present parameters do not suit this change. They must be replaced."
+        raise Invalid(Fault("design.method", message)) from None
+
+
+def design_row(trial: LockedTrial, version: int, method: AnyMethod) -> DesignVersion:
+    design = spelt_out(method)
+    return DesignVersion(
+        trial_id=trial.id,
+        version=version,
+        document=design.without_parameters(),
+        parameters=design.method.parameters,
+        method_version=method.version,
+    )

@@ -11,10 +11,18 @@ from trialdraw.design import Design
 from trialdraw.design.document import MethodChoice
 from trialdraw.lists.stock import check_list_still_fits
 from trialdraw.methods.draws import SEED_BYTES
-from trialdraw.methods.registry import AnyMethod, build_method, spelt_out
-from trialdraw.problems import Conflict, Fault, Invalid
+from trialdraw.methods.registry import AnyMethod, build_method
+from trialdraw.problems import Conflict
 from trialdraw.proof.events.trials import TrialEdited, TrialRegistered
-from trialdraw.trials.concealed import describe, full_design, seal_seed, stored_design
+from trialdraw.trials.concealed import (
+    build_keeping,
+    describe,
+    design_row,
+    full_design,
+    keeps_parameters,
+    seal_seed,
+    stored_design,
+)
 from trialdraw.trials.lock import LockedTrial, lock, locked_trial
 from trialdraw.trials.schemas import DraftChange, MethodInUse, NewTrial
 from trialdraw.trials.sites import site_row
@@ -50,13 +58,8 @@ def edit_draft(*, db: Database, actor: Actor, trial_id: str, change: DraftChange
         trial.must_be("draft", to="be edited")
         stored, current = stored_design(trial.session, trial), full_design(trial.session, trial)
         wanted = change.design or Design.model_validate(stored.document)
-        keeps = not wanted.method.parameters and fold(wanted.method.name) == fold(current.method.name)
-        if stored.by_statistician and not keeps:
-            raise Conflict(
-                "The statistician has set the method, and only they can change it. Send its name alone, "
-                "without parameters."
-            )
-        method = _build_keeping(wanted, current) if keeps else build_method(wanted)
+        keeps = keeps_parameters(stored, wanted, actor)
+        method = build_keeping(wanted, current) if keeps else build_method(wanted)
         trial.change(title=change.title or trial.title, blinding=change.blinding or trial.blinding)
         warnings = _replace_draft(trial, actor, current, method, by_statistician=stored.by_statistician).warnings
     return [_KEPT] if keeps and current.method.parameters else warnings
@@ -71,14 +74,6 @@ def replace_method(*, db: Database, actor: Actor, trial_id: str, choice: MethodC
         return _replace_draft(trial, actor, current, method, by_statistician=True)
 
 
-def _build_keeping(wanted: Design, current: Design) -> AnyMethod:
-    try:
-        return build_method(wanted.model_copy(update={"method": current.method}))
-    except Invalid:
-        message = "The method's present parameters do not suit this change. They must be replaced."
-        raise Invalid(Fault("design.method", message)) from None
-
-
 def _replace_draft(
     trial: LockedTrial, actor: Actor, current: Design, method: AnyMethod, *, by_statistician: bool
 ) -> MethodInUse:
@@ -91,12 +86,4 @@ def _replace_draft(
 
 
 def _save_draft(trial: LockedTrial, method: AnyMethod) -> DesignVersion:
-    design = spelt_out(method)
-    draft = DesignVersion(
-        trial_id=trial.id,
-        version=DRAFT_VERSION,
-        document=design.without_parameters(),
-        parameters=design.method.parameters,
-        method_version=method.version,
-    )
-    return trial.session.merge(draft)
+    return trial.session.merge(design_row(trial, DRAFT_VERSION, method))

@@ -4,9 +4,10 @@ from sqlmodel import Session, col, select
 
 from trialdraw.access.actors import Actor, Caller, no_such_trial
 from trialdraw.database.connections import Database
-from trialdraw.design import Design
+from trialdraw.design import SITE, Design
 from trialdraw.trials.schemas import SiteView, TrialSummary, TrialView
 from trialdraw.trials.tables import DesignVersion, Site, Trial
+from trialdraw.validation import match
 
 
 def read_trial(db: Database, trial_id: str) -> Trial:
@@ -51,3 +52,19 @@ def list_trials(*, db: Database, caller: Caller) -> list[TrialSummary]:
 
 def summary_of(trial: Trial) -> TrialSummary:
     return TrialSummary.model_validate(trial, from_attributes=True)
+
+
+def designs_of(db: Database, trial_id: str) -> dict[int, Design]:
+    """Every version, without the method's parameters. The draft is left out once there is another."""
+    query = select(DesignVersion.version, DesignVersion.document).where(DesignVersion.trial_id == trial_id)
+    with db.transaction() as session:
+        found = session.exec(query.order_by(col(DesignVersion.version))).all()
+    return {version: Design.model_validate(document) for version, document in found[1:] or found}
+
+
+def check_caps_name_sites(session: Session, trial_id: str, design: Design) -> None:
+    """A cap on a misspelt site would hold nobody back."""
+    codes = [site.code for site in sites_of(session, trial_id)]
+    for place, cap in enumerate(design.caps):
+        if SITE in cap.where:
+            match(f"design.caps.{place}.where", cap.where[SITE], codes, what="a site of this trial")

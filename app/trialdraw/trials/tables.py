@@ -40,6 +40,8 @@ class DesignVersion(SQLModel, table=True):
     method_version: int
     by_statistician: bool = False
     """If so, no blinded role may put parameters that it knows in their place."""
+    counted_after: int = 0
+    """How many subjects there were when balance was last started afresh."""
 
 
 class Site(SQLModel, table=True):

@@ -6,6 +6,7 @@ from typing import Any
 from sqlmodel import col, select
 
 from trialdraw.api.listing import Fetch, Sheet, batches
+from trialdraw.audit.standings import Standing, standing_cells, standing_columns, standings
 from trialdraw.design import SITE
 from trialdraw.enrolment.closed_tables import Allocation
 from trialdraw.enrolment.tables import EnrolledSubject
@@ -26,8 +27,12 @@ def subjects(reading: Unblinded) -> Fetch[UnblindedSubject]:
     def fetch(after: int, limit: int) -> list[tuple[int, UnblindedSubject]]:
         page = query.where(EnrolledSubject.position > after).order_by(col(EnrolledSubject.position))
         with reading.db.transaction() as session:
-            rows = session.exec(page.limit(limit))
-            return [(subject.position, _unblinded(reading, subject, row)) for subject, row in rows]
+            rows = session.exec(page.limit(limit)).all()
+            ids = [subject.subject_id for subject, _ in rows]
+            noted = standings(session, reading.trial_id, ids, before=reading.position)
+        return [
+            (subject.position, _unblinded(reading, subject, row, noted[subject.subject_id])) for subject, row in rows
+        ]
 
     return fetch
 
@@ -43,20 +48,23 @@ def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:
         return {
             **subject.model_dump(mode="json"),
             **subject.factors,
+            **standing_cells(subject),
             **{f"level:{name}": level for name, level in subject.levels.items()},
             **{f"probability:{arm}": chance for arm, chance in subject.probabilities.items()},
         }
 
-    design = reading.design
+    design, designs = reading.design, reading.designs.values()
+    factors = [factor.name for factor in design.factors_since(*designs)]
     columns = ["sequence", "subject_id", "site", "code", "arm"]
-    columns += [factor.name for factor in design.factors]
-    columns += [f"level:{factor.name}" for factor in design.factors if factor.cutpoints]
+    columns += factors
+    columns += dict.fromkeys(f"level:{f.name}" for version in designs for f in version.factors if f.cutpoints)
     columns += [f"probability:{arm.code}" for arm in design.arms]
-    columns += ["randomized_at", "design_version", "mode"]
+    columns += ["randomized_at", "design_version", "mode", *standing_columns(factors)]
     return Sheet(f"{reading.trial_id}-unblinded-subjects", columns, cells)
 
 
 def balance(reading: Unblinded) -> Balance:
+    """Of everyone as randomized, by their corrected factors, grouped as the design now groups them."""
     design = reading.design
 
     def nobody() -> dict[str, int]:
@@ -68,8 +76,8 @@ def balance(reading: Unblinded) -> Balance:
     strata: dict[tuple[str, ...], dict[str, int]] = defaultdict(nobody)
     for batch in batches(subjects(reading)):
         for subject in batch:
-            own = subject.levels | {SITE: subject.site}
-            stratum = strata[tuple(own[name] for name in design.strata)]
+            own = design.levels(subject.corrected_factors or subject.factors) | {SITE: subject.site}
+            stratum = strata[tuple(own.get(name, "") for name in design.strata)]
             for counts in overall, stratum, *(levels[name][level] for name, level in own.items()):
                 counts[subject.arm] += 1
     by_stratum = [
@@ -79,12 +87,14 @@ def balance(reading: Unblinded) -> Balance:
     return Balance(mode=reading.mode, overall=overall, levels=levels, strata=by_stratum)
 
 
-def _unblinded(reading: Unblinded, subject: EnrolledSubject, allocation: Allocation) -> UnblindedSubject:
+def _unblinded(
+    reading: Unblinded, subject: EnrolledSubject, allocation: Allocation, standing: Standing
+) -> UnblindedSubject:
     weights = {arm.code: sum(allocation.weights.get(arm.code, [])) for arm in reading.design.arms}
     total = sum(weights.values())
     return UnblindedSubject(
-        **subject.model_dump() | allocation.model_dump(),
-        levels=reading.design.levels(subject.factors),
-        probabilities={arm: weight / total for arm, weight in weights.items()},
+        **subject.model_dump() | allocation.model_dump() | dict(standing),
+        levels=reading.designs[subject.design_version].levels(subject.factors),
+        probabilities={arm: weight / total for arm, weight in weights.items() if total},
         mode=reading.mode,
     )

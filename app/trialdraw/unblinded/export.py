@@ -14,6 +14,7 @@ from trialdraw.enrolment.closed_tables import Allocation, StateEntry
 from trialdraw.enrolment.tables import EnrolledSubject
 from trialdraw.methods.allocator import TOLERANCE, Entries
 from trialdraw.proof.events import Json
+from trialdraw.proof.events.trials import ENDED
 from trialdraw.proof.export import FORMAT_VERSION, Header, Record, Verification, Verifier
 from trialdraw.trials.concealed import seed_of, stored_design
 from trialdraw.trials.reading import find_trial
@@ -75,7 +76,7 @@ def _snapshot(reading: Unblinded, vault: Vault) -> _Snapshot:
             parameters=design.parameters,
             subject_rows=_count(session, EnrolledSubject, trial.id),
             allocation_rows=_count(session, Allocation, trial.id),
-            seed=seed.hex() if seed and trial.status == "closed" else None,
+            seed=seed.hex() if seed and trial.status in ENDED else None,
         )
         entries = session.exec(select(StateEntry.key, StateEntry.entry).where(StateEntry.trial_id == trial.id))
         return _Snapshot(header, seed, {key: list(entry) for key, entry in entries}, last_position(session, trial.id))

@@ -9,6 +9,7 @@ from trialdraw.design import Design
 from trialdraw.proof.events.access import UnblindedRead
 from trialdraw.trials.concealed import stored_design
 from trialdraw.trials.lock import locked_trial
+from trialdraw.trials.reading import designs_of
 from trialdraw.trials.tables import DesignVersion
 
 
@@ -27,6 +28,10 @@ class Unblinded:
     @cached_property
     def design(self) -> Design:
         return Design.model_validate(self.stored_design.document)
+
+    @cached_property
+    def designs(self) -> dict[int, Design]:
+        return designs_of(self.db, self.trial_id)
 
 
 def unblind(*, db: Database, actor: Actor, trial_id: str, view: str) -> Unblinded:

@@ -3,6 +3,7 @@
 from pydantic import BaseModel, Field
 
 from trialdraw.api.times import Time
+from trialdraw.audit.standings import Standing
 from trialdraw.trials.schemas import Mode
 from trialdraw.validation import Document
 
@@ -15,15 +16,16 @@ class SubjectArm(BaseModel):
     mode: Mode
 
 
-class UnblindedSubject(SubjectArm):
+class UnblindedSubject(Standing, SubjectArm):
     sequence: int
     factors: dict[str, str | int | float] = Field(description="As they were sent: a number is raw.")
     levels: dict[str, str] = Field(description="As the method saw them: a number is banded.")
-    probabilities: dict[str, float]
+    probabilities: dict[str, float] = Field(description="Empty for an allocation that was made on paper.")
     slot: int = Field(description="Which of its arm's slots the subject took, from 0.")
     notes: dict[str, float] = Field(description="What the method noted, such as `block_size`.")
     randomized_at: Time
     design_version: int
+    from_paper: bool
 
 
 class StratumBalance(BaseModel):
@@ -46,3 +48,11 @@ class StratumStock(BaseModel):
 
 class UploadOptions(Document):
     dry_run: bool = Field(False, description="Check the file, and store nothing.")
+
+
+class Release(BaseModel):
+    seed: str = Field(description="In hex. The SHA-256 of its 32 bytes is the commitment.")
+    seed_commitment: str
+    committed_at: Time
+    released_at: Time
+    released_by: str

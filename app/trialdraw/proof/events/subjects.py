@@ -1,24 +1,77 @@
 """What happens to a subject."""
 
+from typing import ClassVar
+
 from trialdraw.proof.events.base import TrialEvent
 from trialdraw.proof.events.lists import ListedRow
 
+Values = dict[str, str | int | float]
 
-class SubjectRandomized(TrialEvent):
-    kind = "subject.randomized"
-    public = ("subject_id", "site", "code", "factors", "design_version")
 
+class SubjectEvent(TrialEvent):
     subject_id: str
     site: str
+
+
+class SubjectEnrolled(SubjectEvent):
+    public: ClassVar[tuple[str, ...]] = ("subject_id", "site", "code", "factors", "design_version")
+
     code: str
-    factors: dict[str, str | int | float]
+    factors: Values
     design_version: int
     sequence: int
     arm: str
     slot: int
     weights: dict[str, list[int]]
     notes: dict[str, float]
+
+
+class SubjectRandomized(SubjectEnrolled):
+    kind = "subject.randomized"
+
     draws: dict[str, str]
     """Each draw that was used, by label, in 16 hex digits."""
     list_rows: list[ListedRow]
     """The list's rows that were read: any that were passed over, then the one that was used."""
+
+
+class EnteredFromPaper(SubjectEnrolled):
+    """Allocated by the fallback during an outage. It has a sequence number, but no weights and no draw."""
+
+    kind = "subject.entered_from_paper"
+    public = (*SubjectEnrolled.public, "randomized_at", "reason")
+
+    randomized_at: str
+    reason: str
+
+
+class SubjectNoted(SubjectEvent):
+    """Recorded beside an allocation, which stands."""
+
+    public: ClassVar[tuple[str, ...]] = ("subject_id", "site", "reason")
+
+    reason: str
+
+
+class FactorsCorrected(SubjectNoted):
+    kind = "subject.corrected"
+    public = (*SubjectNoted.public, "factors", "before")
+
+    factors: Values
+    """All of them, as they now stand."""
+    before: Values
+
+
+class MarkedInError(SubjectNoted):
+    kind = "subject.marked_in_error"
+
+
+class SubjectWithdrawn(SubjectNoted):
+    kind = "subject.withdrawn"
+
+
+class SubjectUnblinded(SubjectNoted):
+    kind = "subject.unblinded"
+    meaning = "I need to know this subject's treatment for their care."
+
+    arm: str

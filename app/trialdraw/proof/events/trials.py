@@ -2,6 +2,13 @@
 
 from trialdraw.proof.events.base import Json, TrialEvent
 
+RUNNING = ("active", "paused")
+UNLOCKED = (*RUNNING, "closed")
+"""While what is known of subjects can still be put right."""
+ENDED = ("closed", "locked", "released")
+"""No draw is left to foresee."""
+COMES_FROM = {"paused": ("active",), "active": ("paused",), "closed": RUNNING, "locked": UNLOCKED}
+
 
 class TrialRegistered(TrialEvent):
     kind = "trial.registered"
@@ -36,6 +43,28 @@ class TrialActivated(TrialEvent):
     design: Json
     method_version: int
     parameters: Json
+
+
+class DesignAmended(TrialEvent):
+    kind = "trial.amended"
+    public = ("design_version", "design", "method_version", "parameters_sent", "reason")
+    meaning = "I approve this amendment, to take effect from the next subject."
+
+    design_version: int
+    design: Json
+    method_version: int
+    parameters_sent: bool
+    """Not whether they differ from the old ones, which would tell what those were."""
+    reason: str
+    parameters: Json
+
+
+class TrialReleased(TrialEvent):
+    kind = "trial.released"
+    public = ("seed",)
+    meaning = "I confirm that the data are final, and release the allocations and the seed to everyone in the trial."
+
+    seed: str
 
 
 class StatusChanged(TrialEvent):

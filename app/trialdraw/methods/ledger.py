@@ -1,0 +1,120 @@
+"""Keeps a method's tallies, and the caps' counts, true through mistakes and amendments. Live and in replay."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from fractions import Fraction
+
+from trialdraw.design import SITE, Arm, Design, Subject
+from trialdraw.design.factors import Value
+from trialdraw.methods.allocator import Allocator, Choice, Entries, Offer, key_of
+from trialdraw.methods.registry import AnyMethod
+
+_CAP = "cap:"
+
+
+@dataclass(frozen=True, slots=True)
+class Enrolled:
+    """A subject as they now stand."""
+
+    sequence: int
+    site: str
+    factors: Mapping[str, Value]
+    arm: str
+    slot: int
+    slots: int
+    """How many their arm had when they were drawn: none, if that was on paper."""
+    in_error: bool = False
+
+
+class Carry(Enum):
+    """What an amendment does to the method's state."""
+
+    KEEP = auto()
+    RECOUNT = auto()
+    RESTART = auto()
+
+
+class Ledger:
+    def __init__(self, method: AnyMethod, counted_after: int = 0) -> None:
+        """Subjects up to the sequence number `counted_after` came before balance was last started afresh."""
+        self.allocator = Allocator(method)
+        self.method, self.design = method, method.design
+        self.counted_after = counted_after
+        self._needed = self._seen_in(self.design)
+
+    def keys(self, site: str, factors: Mapping[str, Value]) -> list[str]:
+        """Of every entry that such a subject can touch."""
+        subject = self._recall(site, factors)
+        tallies = self.allocator.keys(subject).values() if self._can_count(subject) else []
+        return [*tallies, *(key for key, _, _ in self._caps(subject))]
+
+    def full_cap(self, entries: Entries, subject: Subject) -> dict[str, str] | None:
+        """The levels that have no room for the subject, if any."""
+        return next((cell for key, cell, limit in self._caps(subject) if entries.get(key, [0])[0] >= limit), None)
+
+    def allocate(self, entries: Entries, subject: Subject, offer: Offer, choice: Choice) -> None:
+        self.allocator.apply(entries, subject, offer, choice)
+        self._count_caps(entries, subject, 1)
+
+    def count(self, entries: Entries, enrolled: Enrolled, sign: int = 1) -> None:
+        subject = self._recall(enrolled.site, enrolled.factors)
+        self._count_caps(entries, subject, sign)
+        slots = len(self.allocator.slots.get(enrolled.arm, ()))
+        if slots and enrolled.sequence > self.counted_after and not enrolled.in_error and self._can_count(subject):
+            slot = enrolled.slot if slots == enrolled.slots else enrolled.sequence % slots
+            self.allocator.count(entries, subject, Choice(enrolled.arm, slot), sign)
+
+    def revise(self, entries: Entries, before: Enrolled, after: Enrolled) -> None:
+        self.count(entries, before, -1)
+        self.count(entries, after)
+
+    def carry_to(self, design: Design) -> Carry:
+        old = self.design
+        same_method = (design.method, design.strata, self._seen_in(design)) == (old.method, old.strata, self._needed)
+        if self.method.reads_list and design.method == old.method:  # A list passes over a closed arm by itself.
+            return Carry.KEEP if same_method and _shares(design.arms) == _shares(old.arms) else Carry.RESTART
+        still_open = [arm.code for arm in design.open_arms]
+        if _shares(design.open_arms) != _shares([arm for arm in old.open_arms if arm.code in still_open]):
+            return Carry.RESTART
+        return Carry.KEEP if same_method and still_open == list(self.allocator.slots) else Carry.RECOUNT
+
+    def amended(self, method: AnyMethod, entries: Entries, subjects: Iterable[Enrolled], enrolled: int) -> "Ledger":
+        """The ledger of the next design. `entries` is the whole state, and becomes the next design's."""
+        carry = self.carry_to(method.design)
+        following = Ledger(method, enrolled if carry is Carry.RESTART else self.counted_after)
+        kept = {key: entries[key] for key in entries if carry is Carry.KEEP and not key.startswith(_CAP)}
+        entries.clear()
+        entries.update(kept)
+        for one in subjects if carry is Carry.RECOUNT or method.design.caps else ():
+            if carry is Carry.RECOUNT:
+                following.count(entries, one)
+            else:
+                following._count_caps(entries, following._recall(one.site, one.factors), 1)
+        return following
+
+    def _seen_in(self, design: Design) -> list[tuple[str, list[str], list[float]]]:
+        """The factors that bear on this method: each one's name, levels and cutpoints."""
+        used = {*design.strata, *(name for tally in self.method.tallies().values() for name in tally.by)}
+        sees_all = not (self.method.restricted or self.method.reads_list)
+        return [(f.name, f.levels, f.cutpoints) for f in design.factors if sees_all or f.name in used]
+
+    def _recall(self, site: str, factors: Mapping[str, Value]) -> Subject:
+        values = {f.name: factors[f.name] for f in self.design.factors if f.fits(factors.get(f.name))}
+        return Subject(values, {SITE: site, **self.design.levels(values)})
+
+    def _can_count(self, subject: Subject) -> bool:
+        return all(name in subject.values for name, _, _ in self._needed)
+
+    def _caps(self, subject: Subject) -> Iterator[tuple[str, dict[str, str], int]]:
+        for place, cap in enumerate(self.design.caps):
+            if cell := cap.cell(subject.levels):
+                yield _CAP + key_of([str(place), *cell.values()]), cell, cap.limit
+
+    def _count_caps(self, entries: Entries, subject: Subject, sign: int) -> None:
+        for key, _, _ in self._caps(subject):
+            entries[key] = [entries.get(key, [0.0])[0] + sign]
+
+
+def _shares(arms: list[Arm]) -> dict[str, Fraction]:
+    return {arm.code: Fraction(arm.ratio, sum(other.ratio for other in arms)) for arm in arms}

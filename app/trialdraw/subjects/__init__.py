@@ -1,0 +1,1 @@
+"""What is recorded beside an allocation: mistakes, withdrawal, emergency unblinding, and the paper fallback."""

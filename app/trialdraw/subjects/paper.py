@@ -1,0 +1,66 @@
+"""Entering an allocation that the paper fallback made during an outage."""
+
+from trialdraw.access.actors import Actor
+from trialdraw.audit.tables import events_of
+from trialdraw.database.connections import Database, timestamp
+from trialdraw.design import Design
+from trialdraw.design.entry import check_subject_id
+from trialdraw.enrolment import storage
+from trialdraw.enrolment.enrol import answer_from, find_at_site, site_named
+from trialdraw.enrolment.schemas import Randomization
+from trialdraw.methods.ledger import Enrolled
+from trialdraw.problems import Conflict, Fault, Forbidden, Invalid
+from trialdraw.proof.events.subjects import EnteredFromPaper
+from trialdraw.proof.events.trials import UNLOCKED, TrialActivated
+from trialdraw.subjects.schemas import PaperAllocation
+from trialdraw.trials.concealed import ledger_for
+from trialdraw.trials.lock import LockedTrial, locked_trial
+from trialdraw.validation import match, quoted
+
+
+def enter_from_paper(*, db: Database, actor: Actor, trial_id: str, made: PaperAllocation) -> Randomization:
+    """It has happened, so a pause, a cap or a closed arm does not stop it. It takes no place in a block or a list."""
+    with locked_trial(db, trial_id) as trial:
+        found = find_at_site(trial, actor, made)
+        trial.must_be(*UNLOCKED, to="take an allocation from paper")
+        if found.known:
+            raise Conflict(f"Subject {quoted(made.subject_id)} has an allocation here already, and that one stands.")
+        ledger, site = ledger_for(db, trial), site_named(trial, found, made)
+        check_subject_id(ledger.design.subject_id_pattern, made.subject_id, site)
+        event = EnteredFromPaper(
+            subject_id=made.subject_id,
+            site=site,
+            code=found.unused_code,
+            factors=ledger.design.subject(site, made.factors).values,
+            design_version=trial.design_version,
+            sequence=trial.enrolled + 1,
+            randomized_at=_time(trial, made),
+            reason=made.reason,
+            arm=_arm(trial, actor, ledger.design, made),
+            slot=0,
+            weights={},
+            notes={},
+        )
+        entries = storage.load_entries(trial, ledger.keys(site, event.factors))
+        ledger.count(entries, Enrolled(event.sequence, site, event.factors, event.arm, slot=0, slots=0))
+        link = trial.record(event, by=actor)
+        storage.store(trial, event, link, entries)
+    return answer_from(trial, dict(event, receipt=link.hash, from_paper=True))
+
+
+def _time(trial: LockedTrial, made: PaperAllocation) -> str:
+    [activation] = events_of(trial.session, trial.id, TrialActivated)
+    # Paper has no seconds.
+    if not activation.at.replace(second=0, microsecond=0) <= made.randomized_at <= trial.now:
+        message = "This must be after the trial was activated, and not in the future."
+        raise Invalid(Fault("randomized_at", message, made.randomized_at.isoformat()))
+    return timestamp(made.randomized_at)
+
+
+def _arm(trial: LockedTrial, actor: Actor, design: Design, made: PaperAllocation) -> str:
+    if trial.blinding == "double" and not actor.unblinded:
+        raise Forbidden("Your role is blinded, so it cannot give an arm. Ask the pharmacist or the statistician.")
+    codes = [arm.code for arm in design.arms]
+    if made.arm is None:
+        raise Invalid(Fault("arm", "This is required.", allowed=codes))
+    return match("arm", made.arm, codes, what="an arm")

@@ -1,0 +1,54 @@
+"""Subjects as they now stand, with their arms. For whoever holds the trial's lock."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from trialdraw.access.actors import Actor
+from trialdraw.audit.standings import Standing, standings
+from trialdraw.database.connections import sql
+from trialdraw.enrolment.enrol import no_such_subject
+from trialdraw.methods.ledger import Enrolled
+from trialdraw.trials.lock import LockedTrial
+from trialdraw.validation import fold
+
+_SUBJECTS = """
+    SELECT subject_id, design_version, sequence, site, factors, arm, slot,
+        coalesce(json_array_length(weights -> arm), 0) AS slots
+    FROM subjects JOIN allocations ON allocations.trial_id = subjects.trial_id AND subject_key = key
+    WHERE subjects.trial_id = %(trial_id)s
+"""
+
+
+@dataclass(frozen=True)
+class Record:
+    subject_id: str
+    design_version: int
+    standing: Standing
+    enrolled: Enrolled
+
+    @property
+    def named(self) -> dict[str, Any]:
+        """What each event about them starts with."""
+        return {"subject_id": self.subject_id, "site": self.enrolled.site}
+
+
+def record_of(trial: LockedTrial, actor: Actor, subject_id: str) -> Record:
+    names = {"trial_id": trial.id, "key": fold(subject_id)}
+    row = sql(trial.session, f"{_SUBJECTS} AND key = %(key)s", names).fetchone()
+    if row is None or not actor.reaches(row.site):
+        raise no_such_subject(subject_id)
+    standing = standings(trial.session, trial.id, [row.subject_id])[row.subject_id]
+    return Record(row.subject_id, row.design_version, standing, _enrolled(row, standing))
+
+
+def everyone(trial: LockedTrial) -> Iterator[Enrolled]:
+    """In the order of allocation. Nothing is read until the first is asked for."""
+    noted, plain = standings(trial.session, trial.id), Standing()
+    for row in sql(trial.session, f"{_SUBJECTS} ORDER BY sequence", {"trial_id": trial.id}):
+        yield _enrolled(row, noted.get(row.subject_id, plain))
+
+
+def _enrolled(row: Any, standing: Standing) -> Enrolled:
+    factors = standing.corrected_factors or row.factors
+    return Enrolled(row.sequence, row.site, factors, row.arm, row.slot, row.slots, standing.in_error)

@@ -1,0 +1,47 @@
+"""Mistakes, withdrawals, emergencies and the paper fallback."""
+
+from typing import Annotated
+
+from trialdraw.access.actors import Actor
+from trialdraw.access.guards import requires
+from trialdraw.access.roles import Permission
+from trialdraw.api.routing import Db, api_router
+from trialdraw.enrolment.schemas import Randomization
+from trialdraw.subjects import emergencies, mistakes, paper
+from trialdraw.subjects.schemas import Correction, Grounds, PaperAllocation, Recorded, Unblinding
+
+router = api_router("/trials/{trial_id}", "Mistakes and emergencies")
+Investigator = Annotated[Actor, requires(Permission.SUBJECTS_UNBLIND)]
+Manager = Annotated[Actor, requires(Permission.SUBJECTS_CORRECT)]
+Carer = Annotated[Actor, requires(Permission.SUBJECTS_WITHDRAW)]
+Clerk = Annotated[Actor, requires(Permission.PAPER_ENTER)]
+
+
+@router.post("/subjects/{subject_id:path}/unblinding", status_code=201)
+def unblind_subject(db: Db, actor: Investigator, trial_id: str, subject_id: str, body: Grounds) -> Unblinding:
+    """Learn one subject's arm in an emergency. The manager is told at once, without the arm."""
+    return emergencies.unblind_subject(db=db, actor=actor, trial_id=trial_id, subject_id=subject_id, reason=body.reason)
+
+
+@router.post("/subjects/{subject_id:path}/errors", status_code=201)
+def mark_in_error(db: Db, actor: Manager, trial_id: str, subject_id: str, body: Grounds) -> Recorded:
+    """Record that the subject should not have been randomized. The allocation stands."""
+    return mistakes.mark_in_error(db=db, actor=actor, trial_id=trial_id, subject_id=subject_id, reason=body.reason)
+
+
+@router.post("/subjects/{subject_id:path}/corrections", status_code=201)
+def correct_factors(db: Db, actor: Manager, trial_id: str, subject_id: str, body: Correction) -> Recorded:
+    """Record the right values beside those that were used. The allocation stands."""
+    return mistakes.correct_factors(db=db, actor=actor, trial_id=trial_id, subject_id=subject_id, correction=body)
+
+
+@router.post("/subjects/{subject_id:path}/withdrawal", status_code=201)
+def withdraw_subject(db: Db, actor: Carer, trial_id: str, subject_id: str, body: Grounds) -> Recorded:
+    """Record that the subject has left the trial. The allocation stands."""
+    return mistakes.withdraw(db=db, actor=actor, trial_id=trial_id, subject_id=subject_id, reason=body.reason)
+
+
+@router.post("/paper-allocations", status_code=201, response_model_exclude_none=True)
+def enter_from_paper(db: Db, actor: Clerk, trial_id: str, body: PaperAllocation) -> Randomization:
+    """Enter an allocation that was made on paper during an outage. It stays marked as such."""
+    return paper.enter_from_paper(db=db, actor=actor, trial_id=trial_id, made=body)

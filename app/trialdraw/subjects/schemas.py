@@ -1,0 +1,34 @@
+"""What the routes about one subject take and give."""
+
+from typing import Annotated
+
+from pydantic import AwareDatetime, BaseModel, Field
+
+from trialdraw.api.times import Time
+from trialdraw.design.factors import FactorValue
+from trialdraw.enrolment.schemas import SubjectDetails
+from trialdraw.validation import Document, Label, Line
+
+
+class Grounds(Document):
+    reason: Line = Field(description="Blinded people read it in the audit trail, so it must not name an arm.")
+
+
+class Correction(Grounds):
+    factors: Annotated[dict[str, FactorValue], Field(min_length=1, description="Those left out stay as they are.")]
+
+
+class PaperAllocation(SubjectDetails, Grounds):
+    randomized_at: AwareDatetime = Field(description="When it was made, with its offset from UTC.")
+    arm: Label | None = Field(None, description="In a double-blind trial, only an unblinded role can give this.")
+
+
+class Recorded(BaseModel):
+    subject_id: str
+    recorded_at: Time
+    receipt: str
+
+
+class Unblinding(Recorded):
+    arm: str
+    arm_name: str | None
