@@ -70,6 +70,7 @@ ROUTES = {
     f"GET {T}/release/export": ([*MANAGERS, "edc", "monitor", "statistician", "dmc"], 200, "released", None),
     f"GET {T}/blinded/subjects": (BLINDED_ROLES, 200, "active", None),
     f"GET {T}/blinded/summary": (BLINDED_ROLES, 200, "active", None),
+    f"GET {T}/blinded/recruitment": (BLINDED_ROLES, 200, "active", None),
     f"GET {T}/blinded/audit": (BLINDED_ROLES, 200, "active", None),
     f"GET {T}/blinded/audit/verification": ([*MANAGERS, "monitor"], 200, "active", None),
     f"GET {T}/unblinded/subjects": (STATISTICIAN, 200, "active", None),

@@ -120,7 +120,8 @@ def test_a_file_that_was_cut_short_fails(export, verify, cut):
 
 
 @pytest.mark.parametrize(
-    ("text", "reason"), [("", "not a trialdraw export"), ("a,b", "not a trialdraw export"), ('{"version": 99}', "newer")]
+    ("text", "reason"),
+    [("", "not a trialdraw export"), ("a,b", "not a trialdraw export"), ('{"version": 99}', "newer")],
 )
 def test_another_file_is_told_apart_from_a_failure(verify, text, reason):
     status, output = verify(text)

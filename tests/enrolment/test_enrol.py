@@ -85,7 +85,7 @@ def test_zero_and_na_are_ordinary_levels(server):
         ({"subject_id": "a\0b"}, {"field": "subject_id"}),
         ({"subject_id": "a/../b"}, {"field": "subject_id"}),
         ({"subject_id": "x" * 101}, {"field": "subject_id"}),
-        ({"arm": "A"}, {"field": "arm", "allowed": ["subject_id", "site", "factors"]}),
+        ({"arm": "A"}, {"field": "arm", "allowed": ["subject_id", "site", "factors", "eligibility"]}),
     ],
 )
 def test_bad_input_is_named_and_uses_nothing_up(trial, changes, expected):

@@ -1,14 +1,13 @@
 import json
 
 from tests.support.servers import ok, problem
-from tests.support.trials import Trial, design, verified
+from tests.support.trials import NAMED_ARMS, Trial, design, verified
 
 REASON = {"reason": "Made-up emergency"}
-NAMED = design(arms=[{"code": "verum", "name": "Madeupzumab"}, {"code": "sham", "name": "Saline"}])
 
 
 def test_only_the_one_who_asks_is_told_the_arm(server):
-    trial = Trial.start(server, design=NAMED)
+    trial = Trial.start(server, design=design(arms=NAMED_ARMS))
     before = trial.enrol(2)[1]
     answer = ok(trial.investigator.post("/subjects/s2/unblinding", REASON), 201)
     assert answer["arm"] == trial.allocations()[1]["arm"]

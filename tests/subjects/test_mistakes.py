@@ -98,4 +98,4 @@ def test_a_correction_is_checked_as_an_enrolment_is(trial):
     assert fault(correct(trial, "S1", sex="X"))["allowed"] == ["F", "M"]
     assert fault(correct(trial, "S1", height=2))["field"] == "factors.height"
     assert "in error" in fault(correct(trial, "S1", site="01"))["message"]
-    assert fault(correct(trial, "S1"))["field"] == "factors"
+    problem(correct(trial, "S1"), 409)

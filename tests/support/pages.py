@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from tests.support.servers import ok
 
 PASSWORD = "made up for the tests"
+MARKUP = '<img src=x onerror="throw 1">/{{7*7}}'
 DESKTOP = {"width": 1100, "height": 700}
 AXE = Axe()
 
@@ -29,6 +30,19 @@ def press(page, name):
 
 def follow(page, name):
     page.get_by_role("link", name=name, exact=True).click()
+
+
+def visit(page, trial, path=""):
+    """Returns the page as it was sent."""
+    response = page.goto(f"{trial.server.url}/trials/{trial.id}{path}")
+    assert response.ok
+    return response.text()
+
+
+def download(page, link):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=link).click()
+    return Path(started.value.path()).read_text()
 
 
 def fill(page, fields):

@@ -10,6 +10,7 @@ SEED = bytes(range(32))
 SITES = [{"code": "01", "name": "North", "timezone": "Europe/London"}, {"code": "02", "timezone": "Pacific/Auckland"}]
 SEX = {"name": "sex", "levels": ["F", "M"]}
 AGE = {"name": "age", "type": "number", "cutpoints": [50, 65]}
+NAMED_ARMS = [{"code": "sham", "name": "Saline"}, {"code": "verum", "name": "Madeupzumab"}]
 MINIMIZATION = {"name": "minimization", "weights": {"site": 1}}
 BLOCKS = {"name": "permuted_blocks", "block_sizes": [4, 6]}
 LIST = {"name": "list"}
@@ -93,6 +94,13 @@ class Trial:
 
     def events(self):
         return self.admin.items("/blinded/audit")
+
+
+def tamper(owner, trial, statements):
+    with owner.transaction():
+        owner.execute("SET LOCAL session_replication_role = replica")
+        for statement in statements:
+            assert owner.execute(statement, {"trial": trial.id}).rowcount
 
 
 def verified(allocations):

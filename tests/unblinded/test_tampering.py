@@ -4,7 +4,7 @@ import psycopg
 import pytest
 
 from tests.support.servers import ok
-from tests.support.trials import LIST, Trial, design, verified
+from tests.support.trials import LIST, Trial, design, tamper, verified
 
 OURS = "trial_id = %(trial)s"
 EVENT = f"{OURS} AND position = (SELECT position FROM subjects WHERE {OURS} AND key = 's2')"
@@ -47,13 +47,6 @@ OF_THE_REST = {
     "changed status": ["UPDATE trials SET status = 'closed' WHERE id = %(trial)s"],
     "changed seed": ["UPDATE trials SET sealed_seed = sealed_seed || '0' WHERE id = %(trial)s"],
 }
-
-
-def tamper(owner, trial, statements):
-    with owner.transaction():
-        owner.execute("SET LOCAL session_replication_role = replica")
-        for statement in statements:
-            assert owner.execute(statement, {"trial": trial.id}).rowcount
 
 
 @pytest.mark.parametrize("kind", OF_THE_TRAIL | OF_THE_REST)

@@ -164,7 +164,7 @@ def test_markup_stays_text(page, server):
     enter(page, trial, markup)
     press(page, "Randomize this subject")
     at(page, f"Subject {markup} is randomized")
-    page.get_by_role("link", name="Back to the trial").click()
+    page.get_by_role("link", name="Overview").click()
     at(page, markup)
     expect(page.get_by_role("link", name=markup)).to_be_visible()
     expect(page.locator("img")).to_have_count(0)

@@ -55,7 +55,7 @@ def list_of(item: type[BaseModel]) -> dict[str, Any]:
 
 def listing(options: ListOptions, fetch: Fetch[Item], sheet: Sheet[Item]) -> Page[Item] | Response:
     if options.format == "csv":
-        return download(_csv(fetch, sheet), f"{sheet.name}.csv", "text/csv")
+        return csv_download(fetch, sheet)
     found = fetch(int(options.cursor), options.limit + 1)
     page = found[: options.limit]
     return Page(items=[item for _, item in page], next=str(page[-1][0]) if len(found) > len(page) else None)
@@ -79,6 +79,10 @@ def batches(fetch: Fetch[T]) -> Iterator[list[T]]:
 def download(chunks: Iterator[str], file_name: str, media_type: str) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="{file_name}"'}
     return StreamingResponse(chunks, media_type=media_type, headers=headers)
+
+
+def csv_download(fetch: Fetch[Item], sheet: Sheet[Item]) -> Response:
+    return download(_csv(fetch, sheet), f"{sheet.name}.csv", "text/csv")
 
 
 def _csv(fetch: Fetch[Item], sheet: Sheet[Item]) -> Iterator[str]:

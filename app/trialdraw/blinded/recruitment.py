@@ -1,9 +1,11 @@
 """Who has been randomized, and where."""
 
 from collections import Counter
+from datetime import UTC
 from typing import Any
+from zoneinfo import ZoneInfo
 
-from sqlmodel import Session, col, select
+from sqlmodel import Session, col, func, select
 from sqlmodel.sql.expression import SelectOfScalar
 
 from trialdraw.access.actors import Actor
@@ -14,6 +16,7 @@ from trialdraw.database.connections import Database
 from trialdraw.enrolment.tables import EnrolledSubject
 from trialdraw.trials.reading import designs_of
 from trialdraw.trials.schemas import TrialView
+from trialdraw.validation import fold
 
 
 def subjects(*, db: Database, actor: Actor, trial: TrialView) -> Fetch[BlindedSubject]:
@@ -25,19 +28,36 @@ def subjects(*, db: Database, actor: Actor, trial: TrialView) -> Fetch[BlindedSu
     return fetch
 
 
-def latest_subjects(*, db: Database, actor: Actor, trial: TrialView, limit: int) -> list[BlindedSubject]:
+def latest_subjects(
+    *, db: Database, actor: Actor, trial: TrialView, limit: int, before: int | None = None
+) -> list[tuple[int, BlindedSubject]]:
     query = _within_sites(actor, trial).order_by(col(EnrolledSubject.position).desc()).limit(limit)
     with db.transaction() as session:
-        return [subject for _, subject in _blinded(session, trial, query)]
+        return _blinded(session, trial, query.where(EnrolledSubject.position < before) if before else query)
+
+
+def find_subject(*, db: Database, actor: Actor, trial: TrialView, text: str) -> BlindedSubject | None:
+    """By their id, or failing that by their randomization code."""
+    key = fold(text.replace("\0", ""))
+    with db.transaction() as session:
+        for matches in col(EnrolledSubject.key) == key, func.lower(EnrolledSubject.code) == key:
+            for _, subject in _blinded(session, trial, _within_sites(actor, trial).where(matches)):
+                return subject
+    return None
 
 
 def subject_sheet(db: Database, trial: TrialView) -> Sheet[BlindedSubject]:
     def cells(subject: BlindedSubject) -> dict[str, Any]:
-        return subject.model_dump(mode="json") | subject.factors | standing_cells(subject)
+        return (
+            subject.model_dump(mode="json")
+            | subject.factors
+            | standing_cells(subject)
+            | {"site:date": subject.site_date}
+        )
 
     factors = [factor.name for factor in trial.design.factors_since(*designs_of(db, trial.id).values())]
     columns = ["subject_id", "site", "code", *factors, "randomized_at", "design_version", "mode"]
-    return Sheet(f"{trial.id}-blinded-subjects", columns + standing_columns(factors), cells)
+    return Sheet(f"{trial.id}-blinded-subjects", [*columns, "site:date", *standing_columns(factors)], cells)
 
 
 def summarize(*, db: Database, actor: Actor, trial: TrialView) -> Summary:
@@ -69,7 +89,10 @@ def _blinded(
 ) -> list[tuple[int, BlindedSubject]]:
     rows = session.exec(query).all()
     noted = standings(session, trial.id, [row.subject_id for row in rows])
-    return [
-        (row.position, BlindedSubject(**row.model_dump(), **dict(noted[row.subject_id]), mode=trial.mode))
-        for row in rows
-    ]
+    zones = {site.code: ZoneInfo(site.timezone) for site in trial.sites}
+
+    def blinded(row: EnrolledSubject) -> BlindedSubject:
+        day = row.randomized_at.astimezone(zones.get(row.site, UTC)).date()
+        return BlindedSubject(**row.model_dump(), **dict(noted[row.subject_id]), site_date=day, mode=trial.mode)
+
+    return [(row.position, blinded(row)) for row in rows]

@@ -2,20 +2,28 @@
 
 from typing import Annotated, Any
 
+from fastapi import Query
+
 from trialdraw.access.actors import Actor
 from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
-from trialdraw.api.listing import ListQuery, Sheet, list_of, listing
+from trialdraw.api.listing import ListOptions, ListQuery, list_of, listing
 from trialdraw.api.routing import Db, api_router
 from trialdraw.audit.schemas import VerificationQuery
 from trialdraw.blinded import recruitment, trail
+from trialdraw.blinded.progress import Progress, progress
 from trialdraw.blinded.schemas import BlindedSubject, ChainVerification, Summary
+from trialdraw.blinded.search import AuditSearch
 from trialdraw.proof.chain import Link
-from trialdraw.trials.reading import read_trial, view_trial
+from trialdraw.trials.reading import view_trial
 
 router = api_router("/trials/{trial_id}/blinded", "Blinded views")
 Blinded = Annotated[Actor, requires(Permission.BLINDED_READ)]
 Monitor = Annotated[Actor, requires(Permission.AUDIT_VERIFY)]
+
+
+class AuditOptions(ListOptions, AuditSearch):
+    pass
 
 
 @router.get("/subjects", **list_of(BlindedSubject))
@@ -31,11 +39,16 @@ def get_summary(db: Db, actor: Blinded, trial_id: str) -> Summary:
     return recruitment.summarize(db=db, actor=actor, trial=view_trial(db=db, actor=actor, trial_id=trial_id))
 
 
+@router.get("/recruitment")
+def get_recruitment(db: Db, actor: Blinded, trial_id: str) -> Progress:
+    """Recruitment at your sites, day by day, and the target."""
+    return progress(db=db, trial=view_trial(db=db, actor=actor, trial_id=trial_id))
+
+
 @router.get("/audit", **list_of(Link))
-def list_audit_events(db: Db, actor: Blinded, trial_id: str, options: ListQuery) -> Any:
+def list_audit_events(db: Db, actor: Blinded, trial_id: str, options: Annotated[AuditOptions, Query()]) -> Any:
     """The audit trail. A role that is limited to sites sees the events at those sites."""
-    links = trail.links(db=db, trial_id=trial_id, sites=actor.sites, last=read_trial(db, trial_id).events)
-    return listing(options, links, Sheet(f"{trial_id}-audit", list(Link.model_fields)))
+    return listing(options, trail.found(db=db, actor=actor, trial_id=trial_id, wanted=options), trail.sheet(trial_id))
 
 
 @router.get("/audit/verification")

@@ -1,5 +1,6 @@
 """What the blinded routes take and give."""
 
+from datetime import date
 from typing import Annotated
 
 from pydantic import BaseModel, Field
@@ -15,6 +16,7 @@ class BlindedSubject(Standing):
     code: str
     factors: dict[str, str | int | float] = Field(description="As they were used. See `corrected_factors`.")
     randomized_at: Time
+    site_date: date = Field(description="The day of that, in the site's time zone.")
     design_version: int
     from_paper: bool
     mode: Mode

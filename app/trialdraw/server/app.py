@@ -24,7 +24,8 @@ from trialdraw.subjects import routes as subjects
 from trialdraw.trials import routes as trials
 from trialdraw.unblinded import release_routes
 from trialdraw.unblinded import routes as unblinded
-from trialdraw.web import accounts, docs_page, home_pages, kits, setup, site_pages
+from trialdraw.web import accounts, docs_page, home_pages, kits, oversight, setup
+from trialdraw.web import subjects as subject_pages
 from trialdraw.web.rendering import STATIC
 
 # Most of these only wait in line for a trial. With too few, one stuck trial would stall the others.
@@ -57,9 +58,9 @@ def create_app(service: Service | None = None) -> FastAPI:
     app.state.service = service
     for module in enrolment, subjects, trials, amendments, access, blinded, unblinded, release_routes, planning, health:
         app.include_router(module.router)
-    for module in home_pages, site_pages, docs_page:
+    for module in home_pages, docs_page:
         app.include_router(module.router)
-    for router in *accounts.routers, *setup.routers, *kits.routers:
+    for router in *accounts.routers, *setup.routers, *kits.routers, *subject_pages.routers, *oversight.routers:
         app.include_router(router)
     app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
     app.mount("/static", StaticFiles(directory=STATIC))

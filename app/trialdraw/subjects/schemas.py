@@ -1,7 +1,5 @@
 """What the routes about one subject take and give."""
 
-from typing import Annotated
-
 from pydantic import AwareDatetime, BaseModel, Field
 
 from trialdraw.api.times import Time
@@ -15,7 +13,7 @@ class Grounds(Document):
 
 
 class Correction(Grounds):
-    factors: Annotated[dict[str, FactorValue], Field(min_length=1, description="Those left out stay as they are.")]
+    factors: dict[str, FactorValue] = Field(description="Those that are left out stay as they are.")
 
 
 class PaperAllocation(SubjectDetails, Grounds):

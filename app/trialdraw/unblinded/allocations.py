@@ -19,28 +19,42 @@ OWN_ALLOCATION = (col(Allocation.trial_id) == EnrolledSubject.trial_id) & (
 
 
 def subjects(reading: Unblinded) -> Fetch[UnblindedSubject]:
+    return lambda after, limit: _read(
+        reading, col(EnrolledSubject.position) > after, col(EnrolledSubject.position).asc(), limit
+    )
+
+
+def latest(reading: Unblinded, limit: int, before: int | None) -> list[tuple[int, UnblindedSubject]]:
+    return _read(
+        reading,
+        col(EnrolledSubject.position) < (before or reading.position),
+        col(EnrolledSubject.position).desc(),
+        limit,
+    )
+
+
+def _read(reading: Unblinded, within: Any, order: Any, limit: int) -> list[tuple[int, UnblindedSubject]]:
     query = select(EnrolledSubject, Allocation).join(Allocation, OWN_ALLOCATION)
-    query = query.where(EnrolledSubject.trial_id == reading.trial_id, EnrolledSubject.position < reading.position)
+    query = query.where(
+        EnrolledSubject.trial_id == reading.trial_id, col(EnrolledSubject.position) < reading.position, within
+    )
     if reading.actor.sites is not None:
         query = query.where(col(EnrolledSubject.site).in_(reading.actor.sites))
-
-    def fetch(after: int, limit: int) -> list[tuple[int, UnblindedSubject]]:
-        page = query.where(EnrolledSubject.position > after).order_by(col(EnrolledSubject.position))
-        with reading.db.transaction() as session:
-            rows = session.exec(page.limit(limit)).all()
-            ids = [subject.subject_id for subject, _ in rows]
-            noted = standings(session, reading.trial_id, ids, before=reading.position)
-        return [
-            (subject.position, _unblinded(reading, subject, row, noted[subject.subject_id])) for subject, row in rows
-        ]
-
-    return fetch
+    with reading.db.transaction() as session:
+        rows = session.exec(query.order_by(order).limit(limit)).all()
+        ids = [subject.subject_id for subject, _ in rows]
+        noted = standings(session, reading.trial_id, ids, before=reading.position)
+    return [(subject.position, _unblinded(reading, subject, row, noted[subject.subject_id])) for subject, row in rows]
 
 
 def arms(reading: Unblinded) -> Fetch[SubjectArm]:
     """Only what a pharmacist needs: probabilities and block sizes would foretell the site's next arms."""
     fetch = subjects(reading)
     return lambda after, limit: [(at, SubjectArm(**dict(subject))) for at, subject in fetch(after, limit)]
+
+
+def arm_sheet(reading: Unblinded) -> Sheet[SubjectArm]:
+    return Sheet(f"{reading.trial_id}-arms", list(SubjectArm.model_fields))
 
 
 def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:

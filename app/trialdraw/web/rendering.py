@@ -1,6 +1,8 @@
 """Templates, and the pages for what goes wrong."""
 
-from datetime import datetime
+import json
+from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote, urlencode
@@ -22,6 +24,10 @@ def _local_time(moment: datetime, zone: str) -> str:
     return f"{local.day} {local:%B %Y, %H:%M %Z}"
 
 
+def _day(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
 def subject_path(trial_id: str, subject_id: str, page: str = "subjects") -> str:
     """The id comes last, since it may have slashes in it."""
     return f"/trials/{trial_id}/{page}/{quote(subject_id, safe='')}"
@@ -36,6 +42,8 @@ _templates = Environment(
     extensions=["jinja2.ext.do"],
 )
 _templates.filters["local_time"] = _local_time
+_templates.filters["json"] = partial(json.dumps, ensure_ascii=False)
+_templates.filters["day"] = _day
 _templates.filters["thousands"] = "{:,}".format
 _templates.globals |= {"subject_path": subject_path, "zip": zip}
 
