@@ -16,6 +16,7 @@ class Mailbox:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
         self.messages = []
+        self.refusals = {}
         self.server = Controller(self, hostname="127.0.0.1", port=port, ready_timeout=60, **options)
         url = f"{scheme}127.0.0.1:{port}"
         self.settings = {"smtp_url": url, "mail_from": "trialdraw@test.invalid", "public_url": PUBLIC_URL}
@@ -26,6 +27,12 @@ class Mailbox:
 
     def __exit__(self, *_):
         self.server.stop()
+
+    async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
+        if self.refusals.get(address):
+            return self.refusals[address].pop(0)
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):  # noqa: N802
         self.messages.append(

@@ -113,8 +113,10 @@ def test_half_past_midnight_in_auckland_is_on_aucklands_date(page, trial, owner)
     tamper(owner, trial, ["UPDATE subjects SET randomized_at = '2026-06-30T12:30Z' WHERE trial_id = %(trial)s"])
     assert trial.monitor.read("/blinded/recruitment")["sites"] == {"01": {"2026-06-30": 1}, "02": {"2026-07-01": 1}}
     join(page, trial, sites=["02"])
-    for path in "", "/subjects/S1", "/subjects":
-        assert "1 July 2026, 00:30 NZST" in visit(page, trial, path)
+    assert "1 July 2026, 00:30 NZST" in visit(page, trial, "/subjects/S1")
+    for path in "", "/subjects":
+        visit(page, trial, path)
+        expect(page.locator("tbody")).to_contain_text("1 Jul 2026 00:30 NZST")
     assert ",2026-07-01" in download(page, "Download them all")
 
 

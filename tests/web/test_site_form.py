@@ -82,7 +82,7 @@ def test_twin_trials_have_the_same_pages(new_page, server):
         join(page, trial)
         paths = ["", "/randomize", *(f"/subjects/S{number}" for number in range(1, 9))]
         html = "".join(page.goto(f"{server.url}/trials/{trial.id}{path}").text() for path in paths)
-        seen.append(re.sub(r"\d+ \w+ \d{4}, \d\d:\d\d \w+", "", OPAQUE.sub("", html)))
+        seen.append(re.sub(r"\d+ \w+ \d{4}|\d\d:\d\d", "", OPAQUE.sub("", html)))
         allocated.append(trial.arms())
     assert allocated[0] != allocated[1]
     assert seen[0] == seen[1]
@@ -177,10 +177,10 @@ def test_a_site_finds_its_own_subjects_and_no_others(page, trial):
     page.get_by_role("link", name="Made up").click()
     at(page, "Made up", "trial")
     expect(page.locator("tbody a")).to_have_text(["S4", "S2"])
-    page.get_by_label("Find a subject").fill("s1")
+    page.get_by_label("Find").fill("s1")
     press(page, "Find")
     expect(page.get_by_role("alert")).to_contain_text("No subject")
-    page.get_by_label("Find a subject").fill("s2")
+    page.get_by_label("Find").fill("s2")
     press(page, "Find")
     at(page, "Subject S2 is randomized")
     assert page.goto(page.url.replace("S2", "S1")).status == 404

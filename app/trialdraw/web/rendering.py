@@ -19,8 +19,12 @@ _NEWS = "trialdraw-news"
 _HEADINGS = {403: "You cannot do that", 404: "Not found", 409: "That cannot be done now", 503: "Try again"}
 
 
+def _in_zone(moment: datetime, zone: str) -> datetime:
+    return moment.astimezone(ZoneInfo(zone))
+
+
 def _local_time(moment: datetime, zone: str) -> str:
-    local = moment.astimezone(ZoneInfo(zone))
+    local = _in_zone(moment, zone)
     return f"{local.day} {local:%B %Y, %H:%M %Z}"
 
 
@@ -41,10 +45,13 @@ _templates = Environment(
     lstrip_blocks=True,
     extensions=["jinja2.ext.do"],
 )
-_templates.filters["local_time"] = _local_time
-_templates.filters["json"] = partial(json.dumps, ensure_ascii=False)
-_templates.filters["day"] = _day
-_templates.filters["thousands"] = "{:,}".format
+_templates.filters |= {
+    "in_zone": _in_zone,
+    "local_time": _local_time,
+    "day": _day,
+    "thousands": "{:,}".format,
+    "json": partial(json.dumps, ensure_ascii=False),
+}
 _templates.globals |= {"subject_path": subject_path, "zip": zip}
 
 
