@@ -5,6 +5,7 @@ import json
 import pytest
 from fastapi import APIRouter
 
+from tests.support.people import Person
 from tests.support.servers import ROOT, ok, problem
 from tests.support.trials import (
     BLINDED_ROLES,
@@ -54,6 +55,18 @@ ROUTES = {
     f"POST {T}/invitations": (MANAGERS, 201, "draft", {"name": "New", "role": "dmc", "email": "new@test.invalid"}),
     f"DELETE {T}/invitations/{{invitation_id}}": (MANAGERS, 204, "draft", None),
     f"GET {T}/access": (MANAGERS, 200, "draft", None),
+    f"GET {T}/access/unblinded": (MANAGERS, 200, "draft", None),
+    f"GET {T}/policy": (MANAGERS, 200, "draft", None),
+    f"PUT {T}/policy": (MANAGERS, 200, "draft", {"require_second_factor": True, "named_people_only": False}),
+    "GET /accounts": (["admin"], 200, "draft", None),
+    "GET /accounts/{account_id}/history": (["admin"], 200, "draft", None),
+    "POST /accounts/{account_id}/deactivate": (["admin"], 204, "draft", None),
+    "POST /accounts/{account_id}/reactivate": (["admin"], 204, "draft", None),
+    "POST /accounts/{account_id}/reset-links": (["admin"], 201, "draft", None),
+    "DELETE /accounts/{account_id}/second-factor": (["admin"], 204, "draft", None),
+    "GET /admins": (["admin"], 200, "draft", None),
+    "POST /admins": (["admin"], 201, "draft", {"name": "New", "email": "new@test.invalid"}),
+    "DELETE /admins/{admin_id}": (["admin"], 204, "draft", None),
     f"POST {T}/subjects": (ENROLLERS, 201, "active", subject(4)),
     f"GET {T}/subjects/{{subject_id}}": (ENROLLERS, 200, "active", None),
     f"POST {S}/unblinding": (["investigator"], 201, "active", REASON),
@@ -103,6 +116,10 @@ def prepare(server, route):
         names["token_id"] = ok(trial.admin.post("/tokens", {"name": "Old", "role": "edc"}), 201)["id"]
     if "invitation_id" in route:
         names["invitation_id"] = ok(trial.admin.post("/invitations", ROUTES[f"POST {T}/invitations"][3]), 201)["id"]
+    if "account_id" in route:
+        names["account_id"] = Person.of(trial).account["id"]
+    if "admin_id" in route:
+        names["admin_id"] = ok(server.caller().post("/admins", ROUTES["POST /admins"][3]), 201)["id"]
     sent = {"content": body} if isinstance(body, bytes) else {"json": body() if callable(body) else body}
 
     def call(token):

@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.pages import PASSWORD, accept, at, invite, join, new_email, press, sign_in
+from tests.support.pages import PASSWORD, accept, at, follow, invite, join, new_email, press, sign_in
 from tests.support.servers import Server, ok, problem
 from tests.support.trials import Trial, registration
 
@@ -14,17 +14,18 @@ def test_a_wrong_password_and_an_unknown_address_get_the_same_words(page, trial)
     for attempt in (email, "not the password"), (new_email(), PASSWORD):
         sign_in(page, *attempt)
         expect(page.get_by_role("alert")).to_contain_text("The email address or the password is wrong")
+    at(page, "Sign in", "sign-in-wrong")
     sign_in(page, email.upper())
     at(page, "Your trials")
 
 
 def test_signing_out_ends_the_sign_in_on_the_server(page, server, trial):
     join(page, trial)
-    [cookie] = page.context.cookies()
-    assert (cookie["httpOnly"], cookie["sameSite"]) == (True, "Lax")
+    cookies = page.context.cookies()
+    assert {(cookie["httpOnly"], cookie["sameSite"]) for cookie in cookies} == {(True, "Lax")}
     press(page, "Sign out")
     at(page, "Sign in")
-    page.context.add_cookies([cookie])
+    page.context.add_cookies(cookies)
     page.goto(server.url)
     at(page, "Sign in")
 
@@ -99,7 +100,8 @@ def test_the_first_start_prints_a_link_that_makes_the_admin(page, new_database):
         admin = server.caller(page.locator("#token").inner_text())
         at(page, "Admin tokens", "admin-tokens")
         ok(admin.post("/trials", registration()), 201)
+        follow(page, "Revoke admin from Set-up script")
         press(page, "Revoke")
-        expect(page.locator("table")).to_have_count(0)
+        expect(page.get_by_role("status")).to_contain_text("has been revoked")
         problem(admin.get("/trials"), 401)
         assert page.goto(link).status == 404

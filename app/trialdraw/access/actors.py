@@ -9,6 +9,10 @@ from trialdraw.problems import Forbidden, NotFound
 from trialdraw.validation import quoted
 
 
+class SecondFactorNeeded(Forbidden):
+    """The person has the role, and can use it once they have set up a second factor."""
+
+
 @dataclass(frozen=True)
 class Actor:
     """A caller whose permission has been checked."""
@@ -20,6 +24,8 @@ class Actor:
     unblinded: bool = False
     has_signed: bool = False
     """They have just given their password again."""
+    sign_in: str = ""
+    """Which of a person's sign-ins this is."""
 
     @property
     def is_person(self) -> bool:
@@ -41,6 +47,9 @@ class Caller:
     id: str
     name: str
     holdings: Sequence[Holding]
+    sign_in: str = ""
+    barred_from: frozenset[str] = frozenset()
+    """The trials that require a second factor, if this is a person who has none."""
 
     @property
     def is_admin(self) -> bool:
@@ -56,11 +65,14 @@ class Caller:
     def authorize(self, permission: Permission, trial_id: str | None) -> Actor:
         if trial_id is not None and not self.held_in(trial_id):
             raise no_such_trial(trial_id)
+        if trial_id in self.barred_from:
+            raise SecondFactorNeeded("This trial requires two-step sign-in. Set it up on your account's page.")
         if not (giving := self.may(permission, trial_id)):
             raise Forbidden(f"Your role cannot do this. It needs one of: {', '.join(roles_with(permission))}.")
         everywhere = any(held.sites is None for held in giving)
         sites = None if everywhere else frozenset(site for held in giving for site in held.sites or ())
-        return Actor(self.id, self.name, sites, unblinded=all(ROLES[held.role].unblinded for held in giving))
+        unblinded = all(ROLES[held.role].unblinded for held in giving)
+        return Actor(self.id, self.name, sites, unblinded=unblinded, sign_in=self.sign_in)
 
 
 def no_such_trial(trial_id: str) -> NotFound:

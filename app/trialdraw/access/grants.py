@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 from sqlmodel import col, select
 
 from trialdraw.access.actors import Actor
+from trialdraw.access.policy import policy_of
 from trialdraw.access.roles import ADMIN, ROLES
 from trialdraw.access.schemas import GrantView, IssuedToken, NewGrant
-from trialdraw.access.tables import Grant, hashed
+from trialdraw.access.tables import Account, Grant, hashed
 from trialdraw.database.connections import Database
-from trialdraw.problems import Fault, Invalid, NotFound
+from trialdraw.problems import Conflict, Fault, Invalid, NotFound
 from trialdraw.proof.events.access import AccessEvent, AccessRevoked, TokenIssued
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import sites_of
@@ -23,6 +24,8 @@ E = TypeVar("E", bound=AccessEvent)
 def issue_token(*, db: Database, actor: Actor, trial_id: str, wanted: NewGrant) -> IssuedToken:
     token = _new_token()
     with locked_trial(db, trial_id) as trial:
+        if ROLES[wanted.role].unblinded and policy_of(trial.session, trial.id).named_people_only:
+            raise Conflict("This trial gives unblinded roles to named people only. Invite a person instead.")
         grant = add_grant(trial, actor, wanted, token_hash=hashed(token))
         trial.record(event_for(TokenIssued, grant), by=actor)
     return IssuedToken(id=grant.id, token=token)
@@ -34,8 +37,12 @@ def revoke(*, db: Database, actor: Actor, trial_id: str, grant_id: str) -> None:
         if grant is None or grant.trial_id != trial.id:
             raise NotFound(f"This trial has no token or invitation {quoted(grant_id)}.")
         if grant.revoked_at is None:
-            grant.revoked_at = trial.now
-            trial.record(event_for(AccessRevoked, grant), by=actor)
+            end_grant(trial, actor, grant)
+
+
+def end_grant(trial: LockedTrial, actor: Actor, grant: Grant) -> None:
+    grant.revoked_at = trial.now
+    trial.record(event_for(AccessRevoked, grant), by=actor)
 
 
 def issue_admin_token(*, db: Database, actor: Actor, name: str) -> IssuedToken:
@@ -46,26 +53,27 @@ def issue_admin_token(*, db: Database, actor: Actor, name: str) -> IssuedToken:
     return IssuedToken(id=grant.id, token=token)
 
 
-def revoke_admin_token(*, db: Database, grant_id: str) -> None:
-    with db.transaction() as session:
-        grant = session.get(Grant, grant_id)
-        if grant is None or grant.role != ADMIN or grant.token_hash is None:
-            raise NotFound("There is no such admin token.")
-        grant.revoked_at = grant.revoked_at or datetime.now(UTC)
-
-
 def list_grants(*, db: Database, trial_id: str | None) -> list[GrantView]:
     """Everyone who holds or has held a role in the trial; with None, on the server."""
+    query = select(Grant, Account).outerjoin(Account).where(Grant.trial_id == trial_id)
     with db.transaction() as session:
-        grants = session.exec(select(Grant).where(Grant.trial_id == trial_id).order_by(col(Grant.issued_at)))
         return [
             GrantView(
-                kind="token" if grant.token_hash else "person" if grant.account_id else "invitation",
+                kind="token" if grant.token_hash else "person" if account else "invitation",
                 unblinded=ROLES[grant.role].unblinded,
+                state=_state(grant, account),
+                second_factor=account.has_second_factor if account else None,
                 **grant.model_dump(include=set(GrantView.model_fields)),
             )
-            for grant in grants
+            for grant, account in session.exec(query.order_by(col(Grant.issued_at)))
         ]
+
+
+def view_grant(*, db: Database, trial_id: str | None, grant_id: str) -> GrantView:
+    for grant in list_grants(db=db, trial_id=trial_id):
+        if grant.id == grant_id:
+            return grant
+    raise NotFound(f"There is no token or invitation {quoted(grant_id)} here.")
 
 
 def add_grant(trial: LockedTrial, actor: Actor, wanted: NewGrant, **holder: Any) -> Grant:
@@ -89,6 +97,16 @@ def admin_grant(**fields: Any) -> Grant:
 def event_for(kind: type[E], grant: Grant) -> E:
     holder = f"{grant.name} <{grant.email}>" if grant.email else grant.name
     return kind(grant=grant.id, holder=holder, role=grant.role, sites=grant.sites)
+
+
+def _state(grant: Grant, account: Account | None) -> str:
+    if grant.revoked_at:
+        return "revoked"
+    if account and account.deactivated_at:
+        return "deactivated"
+    if account or grant.token_hash:
+        return "active"
+    return "invited" if grant.is_on_offer(datetime.now(UTC)) else "expired"
 
 
 def _new_token() -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sqlmodel import col, select
+from sqlmodel import col, or_, select
 
 from trialdraw.access.tables import Account, Grant
 from trialdraw.mail import outbox
@@ -13,8 +13,9 @@ def tell(trial: LockedTrial, roles: Collection[str], *, site: str, subject: str,
     """Write to all who hold one of the roles at the site. Mail is read by anyone, so it must name no arm."""
     if not outbox.is_set_up():
         return
-    holders = select(Account.email, Grant.sites).join(Grant)
-    holders = holders.where(Grant.trial_id == trial.id, col(Grant.role).in_(roles), col(Grant.revoked_at).is_(None))
+    holders = select(Account.email, Grant.sites).join(Grant).where(col(Account.deactivated_at).is_(None))
+    holders = holders.where(col(Grant.role).in_(roles), col(Grant.revoked_at).is_(None))
+    holders = holders.where(or_(Grant.trial_id == trial.id, col(Grant.trial_id).is_(None)))  # None: an admin.
     addresses = {email for email, sites in trial.session.exec(holders) if sites is None or site in sites}
     name = f"{trial.title} (test trial)" if trial.mode == "test" else trial.title
     text = f"{body}\n\n{outbox.link(f'/trials/{trial.id}{page}')}"

@@ -2,24 +2,27 @@
 
 import secrets
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from threading import Semaphore
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
-from trialdraw.problems import Fault, Invalid
+from trialdraw.problems import Fault, Invalid, TooMany
 
 SHORTEST = 12
 LONGEST = 200
 
 _hasher = PasswordHasher()
 _at_once = Semaphore(2)  # Each hash takes 64 MB.
+_strangers = Semaphore(24)
 
 
 def hash_password(password: str) -> str:
     if not SHORTEST <= len(password) <= LONGEST:
-        raise Invalid(Fault("password", f"Choose a password of {SHORTEST} to {LONGEST} characters."))
+        raise Invalid(Fault("password", f"It must have {SHORTEST} to {LONGEST} characters."))
     with _at_once:
         return _hasher.hash(unicodedata.normalize("NFKC", password))
 
@@ -37,6 +40,17 @@ def is_right(password: str, password_hash: str | None) -> bool:
             return _hasher.verify(against, unicodedata.normalize("NFKC", password))
     except VerificationError:
         return False
+
+
+@contextmanager
+def among_strangers() -> Iterator[None]:
+    """Only so many may wait for a hash, so that a flood of guesses cannot keep a doctor's signature waiting."""
+    if not _strangers.acquire(blocking=False):
+        raise TooMany("Too many people are signing in at once. Try again in a moment.")
+    try:
+        yield
+    finally:
+        _strangers.release()
 
 
 @cache

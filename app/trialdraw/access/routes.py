@@ -1,14 +1,22 @@
-"""Tokens and invitations."""
+"""A trial's tokens, invitations and policy."""
 
 from typing import Annotated, Any
 
 from fastapi import Request
 
-from trialdraw.access import grants, invitations
+from trialdraw.access import grants, invitations, policy, report
 from trialdraw.access.actors import Actor
 from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
-from trialdraw.access.schemas import GrantView, IssuedInvitation, IssuedToken, NewGrant, NewInvitation
+from trialdraw.access.schemas import (
+    GrantView,
+    IssuedInvitation,
+    IssuedToken,
+    NewGrant,
+    NewInvitation,
+    Policy,
+    UnblindedAccess,
+)
 from trialdraw.api.listing import ListQuery, list_of, short_listing
 from trialdraw.api.routing import Db, api_router
 from trialdraw.trials.reading import read_trial
@@ -31,9 +39,8 @@ def revoke_token(db: Db, actor: Manager, trial_id: str, token_id: str) -> None:
 
 @router.post("/invitations", status_code=201)
 def invite_person(db: Db, actor: Manager, trial_id: str, body: NewInvitation, request: Request) -> IssuedInvitation:
-    """Offer a person a role in this trial. Pass the link on to them."""
-    grant_id, secret = invitations.invite(db=db, actor=actor, trial_id=trial_id, wanted=body)
-    return IssuedInvitation(id=grant_id, link=str(request.url_for("invitation_page", secret=secret)))
+    """Offer a person a role in this trial. Unless it was mailed, pass the link on to them."""
+    return invitations.invite(db=db, actor=actor, trial_id=trial_id, wanted=body).issued(str(request.base_url))
 
 
 @router.delete("/invitations/{invitation_id}", status_code=204)
@@ -47,3 +54,22 @@ def list_access(db: Db, actor: Manager, trial_id: str, options: ListQuery) -> An
     """Every token and person that holds or has held a role here, and who issued it."""
     read_trial(db, trial_id)
     return short_listing(options, grants.list_grants(db=db, trial_id=trial_id), GrantView, "access")
+
+
+@router.get("/access/unblinded")
+def report_unblinded_access(db: Db, actor: Manager, trial_id: str) -> UnblindedAccess:
+    """Who holds or has held an unblinded role, how they have used it, and every emergency unblinding."""
+    return report.unblinded_access(db=db, trial_id=trial_id)
+
+
+@router.get("/policy")
+def get_policy(db: Db, actor: Manager, trial_id: str) -> Policy:
+    """What this trial asks of those who have access to it."""
+    return policy.read_policy(db=db, trial_id=trial_id)
+
+
+@router.put("/policy")
+def set_policy(db: Db, actor: Manager, trial_id: str, body: Policy) -> Policy:
+    """In force at once. Before `named_people_only`, revoke any unblinded token, and any such link that was shown."""
+    policy.set_policy(db=db, actor=actor, trial_id=trial_id, wanted=body)
+    return body

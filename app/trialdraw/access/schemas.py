@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from trialdraw.access.roles import TrialRole
 from trialdraw.api.times import Time
-from trialdraw.validation import Document, Label, Line, fold
+from trialdraw.validation import Document, Flag, Label, Line, fold
 
 
 def _email(text: str) -> str:
@@ -31,9 +31,20 @@ class NewInvitation(NewGrant):
     email: Email
 
 
-class FirstAdmin(Document):
+class NewAdmin(Document):
     name: Line
     email: Email
+
+
+class ResetRequest(Document):
+    email: Email
+
+
+class Policy(Document):
+    require_second_factor: Flag = Field(description="A person gets nothing of the trial until they have one.")
+    named_people_only: Flag = Field(
+        description="No token may hold an unblinded role, and an invitation to one is mailed but never shown."
+    )
 
 
 class NewAdminToken(Document):
@@ -47,7 +58,15 @@ class IssuedToken(BaseModel):
 
 class IssuedInvitation(BaseModel):
     id: str
-    link: str = Field(description="Shown only this once. It works once, and for seven days.")
+    link: str | None = Field(
+        description="Shown only this once, and not at all if the trial's policy forbids it. "
+        "It works once, and for seven days."
+    )
+    mailed: bool
+
+
+class IssuedReset(BaseModel):
+    link: str | None = Field(description="Null if it was mailed. It works once, and for an hour.")
 
 
 class GrantView(BaseModel):
@@ -58,6 +77,64 @@ class GrantView(BaseModel):
     role: str
     unblinded: bool
     sites: list[str] | None
-    issued_by: str = Field(description="Whoever issued a token or a link has seen it.")
+    state: Literal["active", "invited", "expired", "deactivated", "revoked"]
+    second_factor: bool | None = Field(description="Null unless a person holds it.")
+    issued_by: str
+    seen_by_issuer: bool = Field(description="They were shown the token or a link, and so could have used it.")
+    accepted_by_mail: bool = Field(description="The link that was used is one that only the address was sent.")
     issued_at: Time
     revoked_at: Time | None
+
+    @property
+    def holder(self) -> str:
+        """As the audit trail names its actors."""
+        return f"person:{self.email}" if self.email else f"token:{self.id}"
+
+    @property
+    def has_ended(self) -> bool:
+        return self.state in ("expired", "revoked")
+
+
+class HeldRole(BaseModel):
+    trial_id: str | None = Field(description="Null for admin.")
+    role: str
+
+
+class AccountView(BaseModel):
+    id: str
+    name: str
+    email: str
+    address_confirmed: bool
+    second_factor: bool
+    recovery_codes_left: int
+    deactivated_at: Time | None
+    roles: list[HeldRole]
+
+
+class AccountChangeView(BaseModel):
+    at: Time
+    actor_name: str
+    kind: str
+    summary: str
+
+
+class UnblindedHolder(BaseModel):
+    name: str
+    email: str | None = None
+    grants: list[GrantView] = []
+    reads: int = Field(default=0, description="How many times they have read unblinded data.")
+    last_read_at: Time | None = None
+
+
+class EmergencyUse(BaseModel):
+    at: Time
+    actor: str
+    actor_name: str
+    subject_id: str
+    site: str
+    reason: str
+
+
+class UnblindedAccess(BaseModel):
+    holders: list[UnblindedHolder]
+    emergency_unblindings: list[EmergencyUse]

@@ -1,36 +1,80 @@
-"""Signing people in and out."""
+"""Signing people in and out.
+
+`browser` is a secret that a browser keeps for good. One in which an account has signed in before has its own
+allowance of guesses at that account, which a stranger cannot use up. So has whoever comes `by_link`: by one that
+only the owner of the account should have.
+"""
 
 import secrets
+from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 
 from sqlmodel import Session, col, delete, select, update
 
+from trialdraw.access.accounts import account_for, grants_of
 from trialdraw.access.actors import Caller, Holding
-from trialdraw.access.passwords import is_right
-from trialdraw.access.tables import Account, Grant, SignIn, hashed
+from trialdraw.access.history import locked_account
+from trialdraw.access.passwords import among_strangers, is_right
+from trialdraw.access.policy import trials_requiring_second_factor
+from trialdraw.access.second_factor import use_code
+from trialdraw.access.tables import Account, KnownBrowser, SignIn, hashed
+from trialdraw.access.throttle import guess
 from trialdraw.database.connections import Database
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import fold
+from trialdraw.vault import Vault
 
 IDLE_LIMIT = timedelta(minutes=30)
 TOTAL_LIMIT = timedelta(hours=12)
+CODE_LIMIT = timedelta(minutes=10)
+_INSTEAD = "use a browser in which you have signed in before, or reset your password"
+_WRONG = Fault("email", "The email address or the password is wrong. Check both, and try again.")
 
 
-def sign_in(*, db: Database, email: str, password: str) -> str:
-    """Returns the secret for the browser's cookie."""
+def check_password(
+    *, db: Database, email: str, password: str, browser: str, by_link: bool = False, wrong: Fault = _WRONG
+) -> Account:
+    """An address with no account is refused in the same words, in the same time, and as often."""
     with db.transaction() as session:
         account = account_for(session, email)
-    if not is_right(password, account.password_hash if account else None) or account is None:
-        raise Invalid(Fault("email", "The email address or the password is wrong. Check both, and try again."))
-    with db.transaction() as session:
-        return start_sign_in(session, account)
+        way = _way_in(session, account, browser, by_link)
+    with nullcontext() if way else among_strangers(), guess(db, f"password:{way}:{fold(email)}", instead=_INSTEAD):
+        if not is_right(password, account.password_hash if account else None) or account is None:
+            raise Invalid(wrong)
+    return account
 
 
-def start_sign_in(session: Session, account: Account) -> str:
+def check_code(*, db: Database, vault: Vault, account: Account, code: str, browser: str, by_link: bool = False) -> None:
+    """Passes an account that has no second factor."""
+    if account.has_second_factor:
+        with db.transaction() as session:
+            way = _way_in(session, account, browser, by_link)
+        with guess(db, f"code:{way}:{account.email}", instead="use a browser in which you have signed in before"):
+            use_code(db=db, vault=vault, checked=account, code=code)
+
+
+def start_sign_in(*, db: Database, checked: Account, browser: str, awaits_code: bool = False) -> str:
+    """Returns the secret for the browser's cookie."""
     now, secret = datetime.now(UTC), secrets.token_urlsafe(32)
-    session.exec(delete(SignIn).where(col(SignIn.started_at) < now - TOTAL_LIMIT))
-    session.add(SignIn(secret_hash=hashed(secret), account_id=account.id, started_at=now, seen_at=now))
+    with db.transaction() as session:
+        session.exec(delete(SignIn).where(col(SignIn.started_at) < now - TOTAL_LIMIT))
+    with locked_account(db, checked.id) as locked:
+        locked.must_be_as(checked)
+        locked.session.add(
+            SignIn(
+                secret_hash=hashed(secret), account_id=checked.id, started_at=now, seen_at=now, awaits_code=awaits_code
+            )
+        )
+        if not awaits_code:
+            locked.session.merge(KnownBrowser(account_id=checked.id, secret_hash=hashed(browser)))
     return secret
+
+
+def awaiting_code(*, db: Database, secret: str) -> Account | None:
+    """The account whose password this browser has just given."""
+    query = select(Account).join(SignIn).where(SignIn.secret_hash == hashed(secret), SignIn.awaits_code)
+    with db.transaction() as session:
+        return session.exec(query.where(SignIn.started_at > datetime.now(UTC) - CODE_LIMIT)).first()
 
 
 def sign_out(*, db: Database, secret: str) -> None:
@@ -42,6 +86,7 @@ def signed_in(*, db: Database, secret: str) -> Caller | None:
     now = datetime.now(UTC)
     still_good = update(SignIn).where(
         col(SignIn.secret_hash) == hashed(secret),
+        ~col(SignIn.awaits_code),
         col(SignIn.seen_at) > now - IDLE_LIMIT,
         col(SignIn.started_at) > now - TOTAL_LIMIT,
     )
@@ -50,15 +95,14 @@ def signed_in(*, db: Database, secret: str) -> Caller | None:
         if account_id is None:
             return None
         account = session.get_one(Account, account_id)
-        grants = [grant for grant in grants_of(session, account) if grant.revoked_at is None]
-    return Caller(account.actor_id, account.name, [Holding(g.trial_id, g.role, g.sites) for g in grants])
+        holdings = [Holding(g.trial_id, g.role, g.sites) for g in grants_of(session, account) if not g.revoked_at]
+        barred = frozenset() if account.has_second_factor else trials_requiring_second_factor(session, holdings)
+    return Caller(account.actor_id, account.name, holdings, sign_in=hashed(secret), barred_from=barred)
 
 
-def account_for(session: Session, email: str) -> Account | None:
-    if "\0" in email:
-        return None
-    return session.exec(select(Account).where(Account.email == fold(email))).first()
-
-
-def grants_of(session: Session, account: Account) -> list[Grant]:
-    return list(session.exec(select(Grant).where(Grant.account_id == account.id)))
+def _way_in(session: Session, account: Account | None, browser: str, by_link: bool) -> str:
+    """Which allowance an attempt comes out of. All strangers share the one with no name."""
+    if by_link:
+        return "link"
+    known = session.get(KnownBrowser, (account.id if account else "", hashed(browser)))
+    return known.secret_hash if known else ""

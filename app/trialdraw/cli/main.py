@@ -13,6 +13,7 @@ from trialdraw.problems import CannotStart, Problem
 
 # A traceback with local values could show a seed.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+DataDir = Annotated[Path, typer.Option(file_okay=False, help="For the embedded database and the secret key.")]
 
 
 @app.callback()
@@ -24,9 +25,7 @@ def trialdraw() -> None:
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
-    data_dir: Annotated[
-        Path, typer.Option(file_okay=False, help="For the embedded database and the secret key.")
-    ] = Path("data"),
+    data_dir: DataDir = Path("data"),
     workers: Annotated[int, typer.Option(min=1, max=16, help="Server processes.")] = 1,
     jobs: Annotated[int, typer.Option(min=0, max=64, help="Worker processes, for simulations.")] = 1,
     demo: Annotated[bool, typer.Option("--demo", help="Add a test trial, and print how to use it.")] = False,
@@ -40,9 +39,24 @@ def serve(
 @app.command()
 def worker(attached: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
     """Run queued jobs, on any machine that can reach the database."""
+    import trialdraw.access.resets  # noqa: F401 (defines the jobs that accounts need)
     from trialdraw.cli.worker import run_worker
 
     run_worker(attached=attached)
+
+
+@app.command()
+def reset_link(
+    email: Annotated[str, typer.Argument(help="The account's address.")],
+    lost_second_factor: Annotated[
+        bool, typer.Option("--lost-second-factor", help="Turn its two-step sign-in off as well.")
+    ] = False,
+    data_dir: DataDir = Path("data"),
+) -> None:
+    """Print a one-time link by which someone can choose a new password."""
+    from trialdraw.cli.reset_link import print_reset_link
+
+    print_reset_link(email=email, lost_second_factor=lost_second_factor, data_dir=data_dir)
 
 
 @app.command()

@@ -9,6 +9,7 @@ from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
+from trialdraw.access import account_routes
 from trialdraw.access import routes as access
 from trialdraw.access.guards import check_every_route_is_guarded
 from trialdraw.amendments import routes as amendments
@@ -58,7 +59,7 @@ def create_app(service: Service | None = None) -> FastAPI:
     app.state.service = service
     for module in enrolment, subjects, trials, amendments, access, blinded, unblinded, release_routes, planning, health:
         app.include_router(module.router)
-    for module in home_pages, docs_page:
+    for module in account_routes, home_pages, docs_page:
         app.include_router(module.router)
     for router in *accounts.routers, *setup.routers, *kits.routers, *subject_pages.routers, *oversight.routers:
         app.include_router(router)

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any
+from urllib.parse import quote, urlencode
 
-from fastapi import Depends, Request, Response
+from fastapi import Depends, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from trialdraw.access.actors import Actor, Caller
+from trialdraw.access.actors import Actor, Caller, SecondFactorNeeded
 from trialdraw.access.guards import Guard
 from trialdraw.access.roles import Permission
 from trialdraw.access.sign_in import signed_in
@@ -119,7 +120,12 @@ Person = Annotated[Caller, Depends(_person)]
 
 def person_with(permission: Permission) -> Any:
     async def authorize(request: Request, person: Person) -> Actor:
-        return person.authorize(permission, request.path_params.get("trial_id"))
+        try:
+            return person.authorize(permission, request.path_params.get("trial_id"))
+        except SecondFactorNeeded as refusal:
+            here = f"{quote(request.scope['path'])}?{request.url.query}".rstrip("?")
+            set_up = f"/account/two-step?{urlencode({'next': here})}"
+            raise HTTPException(303, str(refusal), {"Location": set_up}) from None
 
     return Depends(authorize)
 

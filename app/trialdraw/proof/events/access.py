@@ -1,4 +1,6 @@
-"""Who was let in, what they read, and what they signed."""
+"""Who was let in, what they read, what they signed, and what happened to their accounts."""
+
+from typing import ClassVar
 
 from trialdraw.proof.events.base import TrialEvent
 
@@ -28,6 +30,14 @@ class AccessRevoked(AccessEvent):
     kind = "access.revoked"
 
 
+class PolicyChanged(TrialEvent):
+    kind = "access.policy_changed"
+    public = ("require_second_factor", "named_people_only")
+
+    require_second_factor: bool
+    named_people_only: bool
+
+
 class UnblindedRead(TrialEvent):
     kind = "access.unblinded_read"
     public = ("view",)
@@ -44,3 +54,77 @@ class Signed(TrialEvent):
     event: str
     """Its hash."""
     declared: str
+
+
+class AccountEvent(TrialEvent):
+    """Recorded in every trial where the account has a role."""
+
+    public: ClassVar[tuple[str, ...]] = ("holder",)
+    summary: ClassVar[str]
+
+    holder: str
+
+
+class PasswordChanged(AccountEvent):
+    kind = "account.password_changed"
+    summary = "The password was changed"
+
+
+class ResetLinkIssued(AccountEvent):
+    """Its actor was shown the link, and so could have used it."""
+
+    kind = "account.reset_link_issued"
+    summary = "A link to reset the password was handed out"
+
+
+class PasswordReset(AccountEvent):
+    kind = "account.password_reset"
+    public = ("holder", "link_from")
+    summary = "The password was reset"
+
+    link_from: str
+
+
+class AccountTakenBack(AccountEvent):
+    kind = "account.taken_back"
+    summary = "The owner of the address took the account back, and its roles ended"
+
+
+class SecondFactorSetUp(AccountEvent):
+    kind = "account.second_factor_set_up"
+    summary = "Two-step sign-in was set up"
+
+
+class SecondFactorRemoved(AccountEvent):
+    kind = "account.second_factor_removed"
+    summary = "Two-step sign-in was turned off"
+
+
+class RecoveryCodeUsed(AccountEvent):
+    kind = "account.recovery_code_used"
+    summary = "A recovery code was used"
+
+
+class RecoveryCodesReplaced(AccountEvent):
+    kind = "account.recovery_codes_replaced"
+    summary = "New recovery codes were made"
+
+
+class AccountDeactivated(AccountEvent):
+    kind = "account.deactivated"
+    summary = "The account was deactivated"
+
+
+class AccountReactivated(AccountEvent):
+    kind = "account.reactivated"
+    summary = "The account was reactivated"
+
+
+class AdminAppointed(AccountEvent):
+    kind = "account.admin_appointed"
+    summary = "The admin role was taken up"
+
+
+class AdminRemoved(AccountEvent):
+    kind = "account.admin_removed"
+    summary = "The admin role was taken away"

@@ -1,5 +1,5 @@
 """Pages about people: signing in, their own account, and who has access."""
 
-from trialdraw.web.accounts import admin_pages, sign_in_pages
+from trialdraw.web.accounts import admin_pages, link_pages, own_pages, people_pages, sign_in_pages
 
-routers = [sign_in_pages.router, admin_pages.router]
+routers = [module.router for module in (sign_in_pages, link_pages, own_pages, people_pages, admin_pages)]

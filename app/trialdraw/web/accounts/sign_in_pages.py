@@ -1,33 +1,47 @@
-"""Signing in and out, and taking up an invitation."""
-
-import re
+"""Signing in and out."""
 
 from fastapi import Response
 
-from trialdraw.access import invitations, passwords
-from trialdraw.access.schemas import FirstAdmin
-from trialdraw.access.sign_in import sign_in, sign_out
-from trialdraw.api.routing import Db, page_router
-from trialdraw.database.connections import Database
-from trialdraw.trials.reading import read_trial
+from trialdraw.access import resets
+from trialdraw.access.schemas import ResetRequest
+from trialdraw.access.sign_in import awaiting_code, check_code, check_password, sign_out
+from trialdraw.api.routing import Db, Keys, page_router
+from trialdraw.mail import outbox
+from trialdraw.web.accounts.arrival import ask_for_code, browser_of, let_in, onward
 from trialdraw.web.rendering import go_to, page
-from trialdraw.web.visits import COOKIE, Visit, Visiting
+from trialdraw.web.visits import COOKIE, Visiting
 
 router = page_router()
-_OWN_PATH = re.compile(r"/[a-z][!-\[\]-~]*")
 
 
 @router.get("/sign-in")
 def sign_in_page(visit: Visiting) -> Response:
-    return _onward(visit) if visit.caller else page(visit, "accounts/sign_in.html")
+    return go_to(onward(visit)) if visit.caller else page(visit, "accounts/sign_in.html")
 
 
 @router.post("/sign-in")
 def submit_sign_in(db: Db, visit: Visiting) -> Response:
+    email, password = visit.form.get("email", ""), visit.form.get("password", "")
     with visit.keeping_faults():
-        secret = sign_in(db=db, email=visit.form.get("email", ""), password=visit.form.get("password", ""))
-        return _signed_in(db, visit, secret)
+        account = check_password(db=db, email=email, password=password, browser=browser_of(visit))
+        return ask_for_code(db, visit, account) if account.has_second_factor else let_in(db, visit, account)
     return page(visit, "accounts/sign_in.html")
+
+
+@router.get("/sign-in/code")
+def code_page(db: Db, visit: Visiting) -> Response:
+    if awaiting_code(db=db, secret=visit.secret) is None:
+        return go_to("/sign-in", next=onward(visit))
+    return page(visit, "accounts/code.html")
+
+
+@router.post("/sign-in/code")
+def submit_code(db: Db, vault: Keys, visit: Visiting) -> Response:
+    if account := awaiting_code(db=db, secret=visit.secret):
+        with visit.keeping_faults():
+            check_code(db=db, vault=vault, account=account, code=visit.form.get("code", ""), browser=browser_of(visit))
+            return let_in(db, visit, account)
+    return code_page(db, visit)
 
 
 @router.post("/sign-out")
@@ -38,35 +52,14 @@ def submit_sign_out(db: Db, visit: Visiting) -> Response:
     return response
 
 
-@router.get("/invitations/{secret}")
-def invitation_page(db: Db, visit: Visiting, secret: str) -> Response:
-    invitation = invitations.read_invitation(db=db, secret=secret)
-    trial = read_trial(db, invitation.grant.trial_id) if invitation.grant.trial_id else None
-    return page(visit, "accounts/invitation.html", invitation=invitation, trial=trial, shortest=passwords.SHORTEST)
+@router.get("/forgotten-password")
+def forgotten_page(visit: Visiting, sent: str = "") -> Response:
+    return page(visit, "accounts/forgotten.html", can_mail=outbox.is_set_up(), sent=sent)
 
 
-@router.post("/invitations/{secret}")
-def submit_invitation(db: Db, visit: Visiting, secret: str) -> Response:
-    invitation, password = invitations.read_invitation(db=db, secret=secret), visit.form.get("password", "")
+@router.post("/forgotten-password")
+def submit_forgotten(db: Db, visit: Visiting) -> Response:
     with visit.keeping_faults():
-        if invitation.account is None:
-            passwords.check_typed_twice(password, visit.form.get("password_again", ""))
-        if invitation.grant.trial_id:
-            cookie = invitations.accept_invitation(db=db, secret=secret, password=password)
-        else:
-            admin = visit.read(FirstAdmin)
-            cookie = invitations.become_first_admin(db=db, secret=secret, password=password, **dict(admin))
-        return _signed_in(db, visit, cookie)
-    return invitation_page(db, visit, secret)
-
-
-def _signed_in(db: Database, visit: Visit, secret: str) -> Response:
-    """The cookie changes at sign-in, so that one planted before it is worth nothing."""
-    sign_out(db=db, secret=visit.secret)
-    visit.secret = secret
-    return visit.set_cookie(_onward(visit))
-
-
-def _onward(visit: Visit) -> Response:
-    wanted = visit.request.query_params.get("next", "")
-    return go_to(wanted if _OWN_PATH.fullmatch(wanted) else "/")
+        resets.request_reset(db=db, email=visit.read(ResetRequest).email)
+        return go_to("/forgotten-password", sent="yes")
+    return forgotten_page(visit)
