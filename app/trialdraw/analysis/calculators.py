@@ -1,0 +1,36 @@
+"""Every calculator by its name, for callers who hold plain documents."""
+
+from collections.abc import Callable
+from typing import Any
+
+from trialdraw.analysis.blinded_size import BlindedQuestion, blinded_reestimation
+from trialdraw.analysis.circular import ExtensionQuestion, proschan_hunsberger
+from trialdraw.analysis.combination import CombinationQuestion, combination
+from trialdraw.analysis.conditional_power import PowerQuestion, conditional_power
+from trialdraw.analysis.documents import Answer
+from trialdraw.analysis.final_inference import InferenceQuestion, final_inference
+from trialdraw.analysis.group_sequential import group_sequential
+from trialdraw.analysis.plans import Plan
+from trialdraw.analysis.sample_size import SizeQuestion, sample_size
+from trialdraw.analysis.survival_comparison import SurvivalQuestion, survival_comparison
+from trialdraw.analysis.unplanned import RecursiveQuestion, UnplannedLook, conditional_error, recursive_combination
+from trialdraw.validation import Document, match, parse
+
+CALCULATORS: dict[str, tuple[type[Document], Callable[[Any], Answer]]] = {
+    "group-sequential": (Plan, group_sequential),
+    "sample-size": (SizeQuestion, sample_size),
+    "final-inference": (InferenceQuestion, final_inference),
+    "combination": (CombinationQuestion, combination),
+    "conditional-error": (UnplannedLook, conditional_error),
+    "recursive-combination": (RecursiveQuestion, recursive_combination),
+    "conditional-power": (PowerQuestion, conditional_power),
+    "proschan-hunsberger": (ExtensionQuestion, proschan_hunsberger),
+    "blinded-reestimation": (BlindedQuestion, blinded_reestimation),
+    "survival": (SurvivalQuestion, survival_comparison),
+}
+
+
+def calculate(name: str, document: object) -> dict[str, Any]:
+    """What `POST /calculations/<name>` answers to this body. Raises `Invalid` where that is a 422."""
+    question, calculator = CALCULATORS[match("name", name, CALCULATORS, what="a calculator")]
+    return calculator(parse(question, document)).model_dump(exclude_unset=True)

@@ -1,0 +1,46 @@
+"""A group sequential plan's boundaries, its power, and what its looks cost in sample size."""
+
+import numpy as np
+from pydantic import Field
+
+from trialdraw.analysis.bounds import Boundaries, boundaries
+from trialdraw.analysis.documents import Answer, Limit
+from trialdraw.analysis.numerics import solve_near, z_of
+from trialdraw.analysis.plans import Plan
+
+
+class GroupSequential(Answer):
+    efficacy: list[Limit] = Field(description="A z for each look; null where it cannot reject.")
+    futility: list[Limit] | None = Field(description="A z for each interim look.")
+    alpha_spent: list[float] = Field(description="Cumulative.")
+    inflation_factor: float = Field(description="The most information, over that of a design with one look.")
+    power: list[float] = Field(description="Cumulative, at the effect that the design is sized for.")
+
+
+def group_sequential(plan: Plan) -> GroupSequential:
+    bounds = boundaries(plan)
+    drift, inflation = drift_and_inflation(plan, bounds)
+    return GroupSequential(
+        efficacy=bounds.efficacy,
+        futility=bounds.futility[:-1] if plan.futility else None,
+        alpha_spent=bounds.enforced().stops()[1].cumsum(),
+        inflation_factor=inflation,
+        power=bounds.stops(drift * np.sqrt(bounds.information))[1].cumsum(),
+    )
+
+
+def drift_and_inflation(plan: Plan, bounds: Boundaries) -> tuple[float, float]:
+    """The mean of the last z at which the power is 1 - beta, and the information that takes beside a single look."""
+
+    def surplus(drift: float) -> float:
+        return float(z_of(1 - plan.beta) - z_of(bounds.stops(drift * np.sqrt(bounds.information))[1].sum()))
+
+    fixed = z_of(plan.alpha) + z_of(plan.beta)
+    drift = solve_near(surplus, fixed)
+    return drift, (drift / fixed) ** 2
+
+
+def expected_share(bounds: Boundaries, drift: float) -> float:
+    """The mean information at which a trial ends."""
+    futility, efficacy = bounds.stops(drift * np.sqrt(bounds.information))
+    return float(1 - (futility + efficacy) @ (1 - bounds.information))

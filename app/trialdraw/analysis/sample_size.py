@@ -1,0 +1,134 @@
+"""How many subjects or events a two-arm trial needs. No size is rounded."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from trialdraw.analysis.bounds import boundaries
+from trialdraw.analysis.documents import Amount, Answer, Positive, Rate, Ratio, needed, refuse_unused
+from trialdraw.analysis.effects import Effect, effect_on_means, effect_on_rates
+from trialdraw.analysis.group_sequential import drift_and_inflation, expected_share
+from trialdraw.analysis.numerics import solve, z_of
+from trialdraw.analysis.plans import Plan
+from trialdraw.problems import Fault, Invalid, faults_under
+from trialdraw.validation import Document, Number
+
+_MOST_SUBJECTS = 1e9
+_HazardRatio = Annotated[Number, Field(ge=0.01, le=100)]
+_Time = Annotated[Number, Field(ge=0.001, le=1e5)]
+_ACCRUAL = "control_median", "accrual_time", "follow_up_time"
+_FIELDS = {
+    "means": ("difference", "sd", "null_difference", "test"),
+    "rates": ("treatment_rate", "control_rate", "null_difference"),
+    "survival": ("hazard_ratio", "null_hazard_ratio", *_ACCRUAL),
+}
+
+
+class SizeQuestion(Document):
+    endpoint: Literal["means", "rates", "survival"]
+    design: Plan = Plan()
+    allocation_ratio: Ratio = 1
+    difference: Amount | None = Field(None, description="Treatment minus control.")
+    sd: Positive | None = None
+    test: Literal["z", "t"] = "z"
+    treatment_rate: Rate | None = None
+    control_rate: Rate | None = None
+    null_difference: Amount = 0
+    hazard_ratio: _HazardRatio | None = Field(None, description="Treatment over control.")
+    null_hazard_ratio: _HazardRatio = 1
+    control_median: _Time | None = Field(None, description="With the next two, turns events into subjects.")
+    accrual_time: _Time | None = None
+    follow_up_time: Annotated[Number, Field(ge=0, le=1e5)] | None = Field(None, description="After accrual ends.")
+
+
+class SampleSize(Answer):
+    """Only what applies is there. Sizes are for both arms together, and those per look are cumulative."""
+
+    n_fixed: float | None = None
+    n_total: float | None = None
+    n_treatment: float | None = None
+    n_control: float | None = None
+    n_per_look: list[float] | None = None
+    expected_n_h0: float | None = None
+    expected_n_h1: float | None = None
+    events_fixed: float | None = None
+    events_total: float | None = None
+    events_per_look: list[float] | None = None
+    expected_events_h0: float | None = None
+    expected_events_h1: float | None = None
+    analysis_times: list[float] | None = None
+
+
+def sample_size(question: SizeQuestion) -> SampleSize:
+    endpoint, plan, r = question.endpoint, question.design, question.allocation_ratio
+    refuse_unused(question, endpoint, *(f for fields in _FIELDS.values() for f in fields if f not in _FIELDS[endpoint]))
+    fixed = _fixed_size(question)
+    with faults_under("design"):
+        bounds = boundaries(plan)
+    drift, inflation = drift_and_inflation(plan, bounds)
+    total, unit = fixed * inflation, "events" if endpoint == "survival" else "n"
+    sizes: dict[str, object] = {f"{unit}_fixed": fixed, f"{unit}_total": total}
+    if len(plan.information) > 1:
+        sizes[f"{unit}_per_look"] = total * bounds.information
+        sizes[f"expected_{unit}_h0"] = total * expected_share(bounds, 0)
+        sizes[f"expected_{unit}_h1"] = total * expected_share(bounds, drift)
+    if endpoint != "survival":
+        sizes |= {"n_treatment": total * r / (1 + r), "n_control": total / (1 + r)}
+    elif any(getattr(question, field) is not None for field in _ACCRUAL):
+        sizes |= _recruitment(question, total)
+    return SampleSize(**sizes)
+
+
+def _fixed_size(question: SizeQuestion) -> float:
+    plan, effect = question.design, _effect(question)
+    size = float(effect.size(z_of(plan.alpha), z_of(plan.beta)))
+    if size > _MOST_SUBJECTS:
+        field = _FIELDS[question.endpoint][0]
+        raise Invalid(Fault(field, "This is too near the null for any trial to show.", getattr(question, field)))
+    return _t_size(effect, plan, size) if question.test == "t" else size
+
+
+def _effect(question: SizeQuestion) -> Effect:
+    def given(field: str) -> float:
+        return float(needed(getattr(question, field), field, question.endpoint))
+
+    null, r = question.null_difference, question.allocation_ratio
+    if question.endpoint == "means":
+        return effect_on_means(abs(given("difference") - null), given("sd"), r)
+    if question.endpoint == "survival":  # Schoenfeld's formula: an event counts as one outcome with variance 1.
+        return effect_on_means(abs(np.log(given("hazard_ratio") / question.null_hazard_ratio)), 1, r)
+    if abs(null) > 0.99:
+        raise Invalid(Fault("null_difference", "Must be from -0.99 to 0.99.", null))
+    treatment, control = given("treatment_rate"), given("control_rate")
+    return effect_on_rates(treatment, control, null, r, np.sign(treatment - control - null))
+
+
+def _t_size(effect: Effect, plan: Plan, z_size: float) -> float:
+    from scipy.special import stdtrit
+    from scipy.stats import nct
+
+    def surplus(n: float) -> float:
+        # scipy's series does not converge far out. Past this, three subjects are as good as certain or will not do.
+        shift = min(effect.benefit * np.sqrt(n) / effect.sd, 1000)
+        return float(nct.sf(-stdtrit(n - 2, plan.alpha), n - 2, shift) - (1 - plan.beta))
+
+    return solve(surplus, max(z_size, 3), z_size + 50)
+
+
+def _recruitment(question: SizeQuestion, events: float) -> dict[str, object]:
+    """With exponential survival, uniform accrual and no dropout."""
+    median, accrual, follow_up = (needed(getattr(question, field), field, "a number of subjects") for field in _ACCRUAL)
+    hazards = np.log(2) / median * np.array([question.hazard_ratio, 1])
+
+    def share_with_event(time: float) -> float:
+        recruiting = min(time, accrual)
+        surviving = np.exp(-hazards * (time - recruiting)) * -np.expm1(-hazards * recruiting) / hazards
+        return float(np.average(recruiting - surviving, weights=[question.allocation_ratio, 1]) / accrual)
+
+    def time_of(information: float) -> float:
+        return solve(lambda time: share_with_event(time) - information * share_with_event(end), 0, end)
+
+    end, (*interim, _) = accrual + follow_up, question.design.information
+    times = {"analysis_times": [*map(time_of, interim), end]} if interim else {}
+    return {"n_total": events / share_with_event(end), **times}
