@@ -5,6 +5,7 @@ import json
 import pytest
 from fastapi import APIRouter
 
+from tests.analysis.cases import EXAMPLES
 from tests.support.people import Person
 from tests.support.servers import ROOT, ok, problem
 from tests.support.trials import (
@@ -39,6 +40,7 @@ ROUTES = {
     "POST /simulations": (EVERYONE, 202, "draft", SIMULATION),
     "GET /simulations/{simulation_id}": (EVERYONE, 200, "draft", None),
     "DELETE /simulations/{simulation_id}": (EVERYONE, 204, "draft", None),
+    **{f"POST /calculations/{name}": (EVERYONE, 200, "draft", body) for name, body in EXAMPLES.items()},
     "GET /trials": (EVERYONE, 200, "draft", None),
     "POST /trials": (["admin"], 201, "draft", registration()),
     f"GET {T}": (EVERYONE, 200, "draft", None),

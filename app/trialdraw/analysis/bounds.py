@@ -12,6 +12,7 @@ from trialdraw.analysis.plans import Plan, spent
 from trialdraw.problems import Fault, Invalid
 
 _HAYBITTLE_PETO = 3.0
+_TOO_FUTILE = Fault("futility", "This stops so many trials that a later look is pointless. Lower the bounds.")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def boundaries(plan: Plan) -> Boundaries:
     if plan.futility and plan.futility.spending:
         found = _spend_beta(plan, found, spent(plan.futility.spending, plan.futility.parameter, plan.beta, t))
     if np.any(found.futility >= found.efficacy) or found.size() < plan.alpha * (1 - 1e-5):
-        raise Invalid(Fault("futility", "This stops so many trials that a later look is pointless. Lower the bounds."))
+        raise Invalid(_TOO_FUTILE)
     return found
 
 
@@ -110,6 +111,8 @@ def _classical(plan: Plan, looks: Boundaries) -> Boundaries:
     if plan.boundary == "haybittle_peto" and (early := with_constant(np.inf).size()) >= plan.alpha:
         message = f"Interim looks at z = {_HAYBITTLE_PETO:g} spend {early:.2g} by themselves. Use another boundary."
         raise Invalid(Fault("alpha", message, plan.alpha))
+    if looks.binding and with_constant(-np.inf).size() <= plan.alpha:
+        raise Invalid(_TOO_FUTILE)
     return with_constant(solve_near(lambda c: z_of(with_constant(c).size()) - z_of(plan.alpha), z_of(plan.alpha)))
 
 

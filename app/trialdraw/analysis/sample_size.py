@@ -86,6 +86,10 @@ def _fixed_size(question: SizeQuestion) -> float:
     if size > _MOST_SUBJECTS:
         field = _FIELDS[question.endpoint][0]
         raise Invalid(Fault(field, "This is too near the null for any trial to show.", getattr(question, field)))
+    if size == 0:
+        raise Invalid(
+            Fault("design.beta", "The normal approximation gives this power at any size. Lower beta.", plan.beta)
+        )
     return _t_size(effect, plan, size) if question.test == "t" else size
 
 
@@ -109,7 +113,7 @@ def _t_size(effect: Effect, plan: Plan, z_size: float) -> float:
     from scipy.stats import nct
 
     def surplus(n: float) -> float:
-        # scipy's series does not converge far out. Past this, three subjects are as good as certain or will not do.
+        # scipy's series does not converge far out. The cap can only add to a trial of a handful of subjects.
         shift = min(effect.benefit * np.sqrt(n) / effect.sd, 1000)
         return float(nct.sf(-stdtrit(n - 2, plan.alpha), n - 2, shift) - (1 - plan.beta))
 

@@ -9,24 +9,12 @@ from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from trialdraw.access import account_routes
-from trialdraw.access import routes as access
 from trialdraw.access.guards import check_every_route_is_guarded
-from trialdraw.amendments import routes as amendments
 from trialdraw.api.errors import ProblemDocument
 from trialdraw.api.routing import Service
-from trialdraw.blinded import routes as blinded
-from trialdraw.enrolment import routes as enrolment
-from trialdraw.planning import routes as planning
-from trialdraw.server import health
 from trialdraw.server.failures import handle_failures
 from trialdraw.server.headers import SafeHeaders
-from trialdraw.subjects import routes as subjects
-from trialdraw.trials import routes as trials
-from trialdraw.unblinded import release_routes
-from trialdraw.unblinded import routes as unblinded
-from trialdraw.web import accounts, docs_page, home_pages, kits, oversight, setup
-from trialdraw.web import subjects as subject_pages
+from trialdraw.server.routers import ROUTERS
 from trialdraw.web.rendering import STATIC
 
 # Most of these only wait in line for a trial. With too few, one stuck trial would stall the others.
@@ -57,11 +45,7 @@ def create_app(service: Service | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.service = service
-    for module in enrolment, subjects, trials, amendments, access, blinded, unblinded, release_routes, planning, health:
-        app.include_router(module.router)
-    for module in account_routes, home_pages, docs_page:
-        app.include_router(module.router)
-    for router in *accounts.routers, *setup.routers, *kits.routers, *subject_pages.routers, *oversight.routers:
+    for router in ROUTERS:
         app.include_router(router)
     app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
     app.mount("/static", StaticFiles(directory=STATIC))

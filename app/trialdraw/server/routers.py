@@ -1,0 +1,38 @@
+"""Every route and page. A request is matched in this order, so enrolment comes first."""
+
+from trialdraw.access import account_routes
+from trialdraw.access import routes as access
+from trialdraw.amendments import routes as amendments
+from trialdraw.blinded import routes as blinded
+from trialdraw.enrolment import routes as enrolment
+from trialdraw.planning import calculation_routes
+from trialdraw.planning import routes as planning
+from trialdraw.server import health
+from trialdraw.subjects import routes as subjects
+from trialdraw.trials import routes as trials
+from trialdraw.unblinded import release_routes
+from trialdraw.unblinded import routes as unblinded
+from trialdraw.web import accounts, docs_page, home_pages, kits, oversight, setup
+from trialdraw.web import subjects as subject_pages
+
+ROUTERS = [
+    enrolment.router,
+    subjects.router,
+    trials.router,
+    amendments.router,
+    access.router,
+    account_routes.router,
+    blinded.router,
+    unblinded.router,
+    release_routes.router,
+    planning.router,
+    calculation_routes.router,
+    health.router,
+    home_pages.router,
+    docs_page.router,
+    *accounts.routers,
+    *setup.routers,
+    *kits.routers,
+    *subject_pages.routers,
+    *oversight.routers,
+]

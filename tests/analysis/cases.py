@@ -1,0 +1,26 @@
+"""Values from the R package rpact, and one good question for each calculator."""
+
+import json
+from pathlib import Path
+
+REFERENCE = {
+    path.stem: json.loads(path.read_text())["cases"]
+    for path in sorted(Path(__file__).with_name("reference").glob("*.json"))
+}
+TWO_LOOKS = {"information": [0.5, 1]}
+EXAMPLES = {name: cases[0]["input"] for name, cases in REFERENCE.items()} | {
+    "conditional-error": {"design": TWO_LOOKS, "information": 0.3, "z": 1},
+    "recursive-combination": {"stages": [{"p": 0.1}], "final_p": 0.01},
+    "proschan-hunsberger": {"z": 1.5, "n": 100},
+    "blinded-reestimation": {"endpoint": "means", "difference": 5, "pooled_sd": 12},
+    "survival": {"treatment": [{"time": 2, "event": False}], "control": [{"time": 1, "event": True}]},
+}
+
+
+def means(*stages, n=50, sd=10):
+    """Stages whose treatment means are these, against a control mean of 0."""
+    return [{"treatment": {"n": n, "mean": x, "sd": sd}, "control": {"n": n, "mean": 0, "sd": sd}} for x in stages]
+
+
+def rates(*stages, n=50):
+    return [{"treatment": {"n": n, "events": x}, "control": {"n": n, "events": y}} for x, y in stages]
