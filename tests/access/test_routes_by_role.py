@@ -31,6 +31,7 @@ T = "/trials/{trial_id}"
 S = f"{T}/subjects/{{subject_id}}"
 REASON = {"reason": "Made up"}
 SIMULATION = {"design": design(), "subjects": 2, "replicates": 2}
+CANDIDATE = {"method": BLOCKS, "subjects": 2}
 
 # Route: the roles that may call it, the status that they get, the trial's status beforehand, and a body.
 ROUTES = {
@@ -45,6 +46,12 @@ ROUTES = {
     "POST /trials": (["admin"], 201, "draft", registration()),
     f"GET {T}": (EVERYONE, 200, "draft", None),
     f"PATCH {T}": (MANAGERS, 200, "draft", {"title": "Renamed"}),
+    f"GET {T}/specification": (EVERYONE, 200, "active", None),
+    f"POST {T}/copies": (MANAGERS, 201, "active", None),
+    f"POST {T}/candidates": (MANAGERS + STATISTICIAN, 202, "draft", CANDIDATE),
+    f"GET {T}/candidates": (MANAGERS + STATISTICIAN, 200, "draft", None),
+    f"POST {T}/candidates/{{candidate_id}}/choice": (MANAGERS + STATISTICIAN, 204, "draft", None),
+    f"DELETE {T}/candidates/{{candidate_id}}": (MANAGERS + STATISTICIAN, 204, "draft", None),
     f"POST {T}/activate": (MANAGERS, 200, "draft", None),
     f"POST {T}/pause": (MANAGERS, 200, "active", None),
     f"POST {T}/resume": (MANAGERS, 200, "paused", None),
@@ -108,7 +115,8 @@ def prepare(server, route):
     """A trial in which the route can succeed, and a function that calls it with a token."""
     _, _, status, body = ROUTES[route]
     trial = Trial(server, blinding="open" if "paper" in route else "double", design=design(method=LIST))
-    ok(trial.upload("arm\nA\nB\n"), 201)
+    if "candidate_id" not in route:  # A draft that has a list cannot take another method.
+        ok(trial.upload("arm\nA\nB\n"), 201)
     if status != "draft":
         trial.activate().enrol(1, first=2)
     for step in {"paused": ["/pause"], "locked": ["/lock"], "released": ["/lock", "/release"]}.get(status, []):
@@ -127,6 +135,10 @@ def prepare(server, route):
     def call(token):
         if "simulation_id" in route:
             names["simulation_id"] = server.caller(token).post("/simulations", SIMULATION).json().get("id")
+        if "candidate_id" in route:
+            names["candidate_id"] = (
+                server.caller(token).post(f"/trials/{trial.id}/candidates", CANDIDATE).json().get("id")
+            )
         return server.caller(token).request(*route.format(**names).split(), **sent)
 
     return trial, call

@@ -58,6 +58,13 @@ class Trial:
     def start(cls, server, **changes):
         return cls(server, **changes).activate()
 
+    @classmethod
+    def existing(cls, server, trial_id):
+        """One that was made some other way."""
+        trial = cls.__new__(cls)
+        trial.server, trial.id, trial.admin = server, trial_id, server.caller(prefix=f"/trials/{trial_id}")
+        return trial
+
     def activate(self):
         ok(self.admin.post("/activate"))
         return self

@@ -22,7 +22,7 @@ E = TypeVar("E", bound=AccessEvent)
 
 
 def issue_token(*, db: Database, actor: Actor, trial_id: str, wanted: NewGrant) -> IssuedToken:
-    token = _new_token()
+    token = new_token()
     with locked_trial(db, trial_id) as trial:
         if ROLES[wanted.role].unblinded and policy_of(trial.session, trial.id).named_people_only:
             raise Conflict("This trial gives unblinded roles to named people only. Invite a person instead.")
@@ -46,7 +46,7 @@ def end_grant(trial: LockedTrial, actor: Actor, grant: Grant) -> None:
 
 
 def issue_admin_token(*, db: Database, actor: Actor, name: str) -> IssuedToken:
-    token = _new_token()
+    token = new_token()
     grant = admin_grant(name=name, issued_by=actor.name, token_hash=hashed(token))
     with db.transaction() as session:
         session.add(grant)
@@ -109,7 +109,7 @@ def _state(grant: Grant, account: Account | None) -> str:
     return "invited" if grant.is_on_offer(datetime.now(UTC)) else "expired"
 
 
-def _new_token() -> str:
+def new_token() -> str:
     # The prefix lets a secret scanner know one when it sees it.
     return f"td_{secrets.token_urlsafe(32)}"
 

@@ -11,7 +11,7 @@ from trialdraw.design.analysis import Analysis, Outcome
 from trialdraw.design.entry import Cap, Question
 from trialdraw.design.factors import SITE, Factor, Subject, Value, read_values
 from trialdraw.problems import Fault, Invalid
-from trialdraw.validation import Document, Flag, Label, Line, fold, match, refuse_repeats
+from trialdraw.validation import Document, Flag, Label, Line, fold, match, parse, refuse_repeats
 
 MOST_SUBJECTS = 10_000_000
 MOST_SITES = 5000
@@ -121,6 +121,9 @@ class Design(Document):
 
     def stratum(self, subject: Subject) -> tuple[str, ...]:
         return tuple(subject.levels[name] for name in self.strata)
+
+    def with_method(self, choice: MethodChoice, strata: list[str]) -> Self:
+        return parse(type(self), self.model_dump() | {"method": choice, "strata": strata})
 
     def without_parameters(self) -> dict[str, Any]:
         """The document as blinded roles may read it."""

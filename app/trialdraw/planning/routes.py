@@ -13,6 +13,7 @@ from trialdraw.methods.registry import newest
 from trialdraw.methods.what_if import WhatIf, next_probabilities
 from trialdraw.planning import simulations
 from trialdraw.planning.schemas import MethodView, NewSimulation, Probabilities, SimulationView
+from trialdraw.trials.protocol import summary_of_method
 
 router = api_router("", "Planning")
 _MOST_LIST_ROWS = 20_000
@@ -25,7 +26,7 @@ def list_methods(caller: TokenHolder, options: ListQuery) -> Any:
         MethodView(
             name=name,
             version=method.version,
-            summary=(method.__doc__ or "").strip().partition("\n")[0],
+            summary=summary_of_method(name),
             parameters=method.parameter_model.model_json_schema(),
         )
         for name, method in newest().items()

@@ -1,11 +1,13 @@
 """What the planning routes take and give."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
+from trialdraw.design.document import MethodChoice
 from trialdraw.simulation.plan import Scenario
 from trialdraw.simulation.results import Result
+from trialdraw.validation import Document, Label
 
 
 class MethodView(BaseModel):
@@ -32,3 +34,16 @@ class SimulationView(BaseModel):
     seconds: float = Field(description="Spent computing, by all workers together.")
     result: Result | None
     error: str | None = Field(description="Why it failed.")
+
+
+class NewCandidate(Document):
+    method: MethodChoice = Field(description="A parameter that is left out has its default, never the trial's value.")
+    strata: list[Label] = []
+    subjects: Annotated[int, Field(strict=True, ge=1)] = Field(description="In each simulated trial.")
+
+
+class Candidate(SimulationView):
+    method: MethodChoice
+    strata: list[str]
+    subjects: int
+    fits: bool = Field(description="The trial still has the arms, factors and number of sites that were simulated.")

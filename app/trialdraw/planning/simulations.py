@@ -28,26 +28,31 @@ _UNFINISHED = ("queued", "running")
 def start(*, db: Database, caller: Caller, new: NewSimulation) -> SimulationView:
     scenario = Scenario(**{name: getattr(new, name) for name in Scenario.model_fields})
     plan = Plan.of(scenario, None if new.sample is None else new.sample.encode())
+    return launch(db=db, owner=caller.id, plan=plan)
+
+
+def launch(*, db: Database, owner: str, plan: Plan, trial_id: str | None = None) -> SimulationView:
     simulation = Simulation(
-        owner=caller.id,
+        owner=owner,
+        trial_id=trial_id,
         started_at=datetime.now(UTC),
         plan=plan.model_dump(mode="json"),
         batches=plan.batches,
         waiting=list(range(min(_AHEAD, plan.batches))),
     )
-    unfinished = select(func.count()).where(Simulation.owner == caller.id, col(Simulation.status).in_(_UNFINISHED))
+    unfinished = select(func.count()).where(Simulation.owner == owner, col(Simulation.status).in_(_UNFINISHED))
     with db.transaction() as session:
         if session.exec(unfinished).one() >= _MOST_UNFINISHED:
             raise TooMany(f"You have {_MOST_UNFINISHED} simulations under way. Wait for one, or delete one.")
         session.add(simulation)
         for batch in simulation.waiting:
             _enqueue(session, simulation, batch)
-    return _view(simulation)
+    return view_of(simulation)
 
 
 def read(*, db: Database, caller: Caller, simulation_id: str) -> SimulationView:
     with db.transaction() as session:
-        return _view(_own(session, caller, simulation_id))
+        return view_of(_own(session, caller, simulation_id))
 
 
 def delete(*, db: Database, caller: Caller, simulation_id: str) -> None:
@@ -131,7 +136,7 @@ def _own(session: Session, caller: Caller, simulation_id: str, *, lock: bool = F
     return simulation
 
 
-def _view(simulation: Simulation) -> SimulationView:
+def view_of(simulation: Simulation) -> SimulationView:
     return SimulationView(
         **simulation.model_dump(include={"id", "status", "seconds", "error"}),
         progress=simulation.done / simulation.batches,

@@ -14,6 +14,8 @@ class Simulation(SQLModel, table=True):
 
     id: str = Field(default_factory=new_id, primary_key=True)
     owner: str = Field(index=True)
+    trial_id: str | None = None
+    """The trial that it tries a candidate method for, if any."""
     started_at: datetime = time_column()
     plan: dict[str, Any] = json_column()
     batches: int

@@ -5,7 +5,7 @@ from trialdraw.access import routes as access
 from trialdraw.amendments import routes as amendments
 from trialdraw.blinded import routes as blinded
 from trialdraw.enrolment import routes as enrolment
-from trialdraw.planning import calculation_routes
+from trialdraw.planning import calculation_routes, candidate_routes
 from trialdraw.planning import routes as planning
 from trialdraw.server import health
 from trialdraw.subjects import routes as subjects
@@ -27,6 +27,7 @@ ROUTERS = [
     release_routes.router,
     planning.router,
     calculation_routes.router,
+    candidate_routes.router,
     health.router,
     home_pages.router,
     docs_page.router,

@@ -7,7 +7,7 @@ from trialdraw.access.guards import TokenHolder, requires
 from trialdraw.access.roles import Permission
 from trialdraw.api.listing import ListQuery, list_of, short_listing
 from trialdraw.api.routing import Db, Keys, api_router
-from trialdraw.trials import drafts, reading, sites, status
+from trialdraw.trials import copies, drafts, reading, sites, status
 from trialdraw.trials.schemas import (
     DraftChange,
     NewSite,
@@ -19,12 +19,14 @@ from trialdraw.trials.schemas import (
     TrialSummary,
     TrialView,
 )
+from trialdraw.trials.specification import Specification, specify
 
 router = api_router("", "Trials")
 Admin = Annotated[Actor, requires(Permission.TRIALS_REGISTER)]
 Manager = Annotated[Actor, requires(Permission.TRIAL_MANAGE)]
 Member = Annotated[Actor, requires(Permission.TRIAL_READ)]
 NO_REASON = Reason()
+USUAL_COPY = copies.NewCopy()
 
 
 @router.post("/trials", status_code=201)
@@ -44,6 +46,18 @@ def list_trials(db: Db, caller: TokenHolder, options: ListQuery) -> Any:
 def get_trial(db: Db, actor: Member, trial_id: str) -> TrialView:
     """The trial, its design and your sites."""
     return reading.view_trial(db=db, actor=actor, trial_id=trial_id)
+
+
+@router.get("/trials/{trial_id}/specification")
+def get_specification(db: Db, actor: Member, trial_id: str) -> Specification:
+    """The trial, the versions of its design, and a methods paragraph for the protocol."""
+    return specify(db=db, actor=actor, trial_id=trial_id)
+
+
+@router.post("/trials/{trial_id}/copies", status_code=201)
+def copy_trial(db: Db, vault: Keys, actor: Manager, trial_id: str, body: copies.NewCopy = USUAL_COPY) -> copies.Copy:
+    """Make a draft in test mode for sites to practise on. It has a new seed, and uses complete randomization."""
+    return copies.copy_trial(db=db, vault=vault, actor=actor, trial_id=trial_id, wanted=body)
 
 
 @router.patch("/trials/{trial_id}")

@@ -21,6 +21,10 @@ def _time_zones() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones() - {"localtime"}}
 
 
+def time_zones() -> list[str]:
+    return sorted(_time_zones().values())
+
+
 def _time_zone(name: str) -> str:
     if name.lower() not in _time_zones():
         raise ValueError("Must be the name of an IANA time zone, like Europe/London.")

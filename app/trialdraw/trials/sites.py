@@ -9,7 +9,7 @@ from trialdraw.design import SITE
 from trialdraw.design.document import MOST_SITES
 from trialdraw.lists.stock import has_list
 from trialdraw.problems import Conflict, NotFound, listed
-from trialdraw.proof.events.trials import SiteAdded, SiteChanged, SiteRemoved, SiteSaved
+from trialdraw.proof.events.trials import UNLOCKED, SiteAdded, SiteChanged, SiteRemoved, SiteSaved
 from trialdraw.trials.concealed import full_design
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import sites_of
@@ -31,6 +31,7 @@ def add_site(*, db: Database, actor: Actor, trial_id: str, new: NewSite) -> Site
 
 def change_site(*, db: Database, actor: Actor, trial_id: str, code: str, change: SiteChange) -> SiteView:
     with locked_trial(db, trial_id) as trial:
+        trial.must_be("draft", *UNLOCKED, to="have a site changed")
         site = _find(trial, code).sqlmodel_update(change.model_dump(exclude_none=True))
         return _save(trial, actor, site, SiteChanged)
 

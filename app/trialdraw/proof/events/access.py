@@ -26,6 +26,12 @@ class InvitationAccepted(AccessEvent):
     kind = "access.invitation_accepted"
 
 
+class CopierAppointed(AccessEvent):
+    """Whoever copies a trial manages the copy."""
+
+    kind = "access.copier_appointed"
+
+
 class AccessRevoked(AccessEvent):
     kind = "access.revoked"
 

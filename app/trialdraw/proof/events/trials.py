@@ -32,6 +32,16 @@ class TrialEdited(TrialEvent):
     parameters: Json
 
 
+class TrialCopied(TrialEvent):
+    """Recorded in both trials."""
+
+    kind = "trial.copied"
+    public = ("original", "copy_id")
+
+    original: str
+    copy_id: str
+
+
 class TrialActivated(TrialEvent):
     kind = "trial.activated"
     public = ("seed_commitment", "blinding", "design_version", "design", "method_version")

@@ -1,0 +1,169 @@
+"""The kinds of field in the guided form. Each shows a value as text, and reads the very same value back."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from math import isfinite
+from typing import Any, ClassVar
+
+from trialdraw.files.documents import read_json
+from trialdraw.problems import Fault, Invalid
+from trialdraw.validation import as_text, fold, quoted, refuse_repeats
+
+LEFT_OUT: Any = object()
+_WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
+_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
+
+
+@dataclass(frozen=True)
+class Input:
+    """One line of text."""
+
+    control: ClassVar[str] = "text"
+
+    name: str
+    label: str
+    hint: str | None = None
+    _: KW_ONLY
+    default: Any = None
+    blank: Any = LEFT_OUT
+    """What it means when it is left empty."""
+    needed: str | None = None
+    """If it must not be left empty, what to say."""
+    only_for: str | None = None
+    """It counts only in a row of this `type`."""
+
+    def show(self, value: Any) -> list[str]:
+        return [self.write(value)]
+
+    def read(self, texts: list[str]) -> Any:
+        if given := [text.strip() for text in texts if text.strip()]:
+            return self.parse(given)
+        if self.needed:
+            raise refusal(self.needed)
+        return self.blank
+
+    def write(self, value: Any) -> str:
+        return str(as_text(value))
+
+    def parse(self, texts: list[str]) -> Any:
+        return texts[0]
+
+
+class TimeZone(Input):
+    control = "zone"
+
+
+@dataclass(frozen=True)
+class Number(Input):
+    control = "number"
+
+    whole: bool = False
+    signed: bool = False
+    """A phone's number pad has no minus sign."""
+
+    def parse(self, texts: list[str]) -> float:
+        if _WHOLE.fullmatch(text := fold(texts[0])):
+            return int(text)
+        if self.whole:
+            raise refusal(f"{quoted(texts[0])} is not a whole number. Use digits alone, like 12.")
+        if not _DECIMAL.fullmatch(text) or not isfinite(float(text)):
+            raise refusal(f"{quoted(texts[0])} is not a number. Use digits, with a full stop for decimals, like 0.5.")
+        return float(text)
+
+
+class Numbers(Number):
+    control = "text"
+
+    def write(self, value: Any) -> str:
+        return ", ".join(str(as_text(number)) for number in value)
+
+    def parse(self, texts: list[str]) -> Any:
+        if not self.whole and re.search(r"\d,\d", texts[0]):  # 2,5 is one number in most of Europe.
+            raise refusal("Put a space after each comma, and use a full stop for decimals, like 18.5, 25.")
+        return [Number.parse(self, [text]) for text in re.findall(r"[^,;\s]+", texts[0])]
+
+
+class Lines(Input):
+    """A label can hold a comma, but never a line break."""
+
+    control = "lines"
+
+    def write(self, value: Any) -> str:
+        return "\n".join(value)
+
+    def parse(self, texts: list[str]) -> Any:
+        return [line.strip() for line in texts[0].splitlines() if line.strip()]
+
+
+@dataclass(frozen=True)
+class Pairs(Lines):
+    """Lines like `sex: F`. No factor has a colon in its name."""
+
+    each: Input = Input("", "")
+
+    def write(self, value: Any) -> str:
+        return "\n".join(f"{name}: {self.each.write(part)}" for name, part in value.items())
+
+    def parse(self, texts: list[str]) -> Any:
+        pairs = [[part.strip() for part in line.split(":", 1)] for line in super().parse(texts)]
+        if not all(len(pair) == 2 and all(pair) for pair in pairs):
+            raise refusal("Each line needs a name, a colon, and a value.")
+        refuse_repeats("", (name for name, _ in pairs))
+        return {name: self.each.parse([text]) for name, text in pairs}
+
+
+class Json(Input):
+    control = "lines"
+
+    def write(self, value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    def parse(self, texts: list[str]) -> Any:
+        return read_json(texts[0].encode())
+
+
+class Tick(Input):
+    control = "tick"
+
+    def show(self, value: Any) -> list[str]:
+        return ["yes"] if value else []
+
+    def read(self, texts: list[str]) -> bool:
+        return bool(texts)
+
+
+@dataclass(frozen=True)
+class Choice(Input):
+    control = "choice"
+
+    options: Sequence[tuple[Any, ...]] = ()
+    """Each is a value, its words, and perhaps a hint."""
+
+    @property
+    def offered(self) -> list[tuple[str, ...]]:
+        return [(self.write(value), *words) for value, *words in self.options]
+
+    def write(self, value: Any) -> str:
+        return value if isinstance(value, str) else json.dumps(value)
+
+    def parse(self, texts: list[str]) -> Any:
+        for value, *_ in self.options:
+            if self.write(value) == texts[0]:
+                return value
+        raise refusal(f"{quoted(texts[0])} is no longer one of the choices. Check them, and continue.")
+
+
+class Ticks(Choice):
+    control = "ticks"
+
+    def show(self, value: Any) -> list[str]:
+        return [self.write(part) for part in value]
+
+    def parse(self, texts: list[str]) -> Any:
+        return [Choice.parse(self, [text]) for text in texts]
+
+
+def refusal(message: str) -> Invalid:
+    return Invalid(Fault("", message))
