@@ -12,6 +12,7 @@ from tests.support.trials import (
     BLINDED_ROLES,
     BLOCKS,
     LIST,
+    RELAPSE,
     UNBLINDED_ROLES,
     Trial,
     design,
@@ -79,6 +80,8 @@ ROUTES = {
     f"POST {T}/subjects": (ENROLLERS, 201, "active", subject(4)),
     f"GET {T}/subjects/{{subject_id}}": (ENROLLERS, 200, "active", None),
     f"POST {S}/unblinding": (["investigator"], 201, "active", REASON),
+    f"PUT {S}/outcomes/{{name}}": (ENROLLERS, 201, "active", {"value": 1}),
+    f"POST {S}/outcomes/{{name}}/retraction": (ENROLLERS, 201, "active", REASON),
     f"POST {S}/errors": (MANAGERS, 201, "active", REASON),
     f"POST {S}/corrections": (MANAGERS, 201, "active", REASON | {"factors": {"age": 1}}),
     f"POST {S}/withdrawal": (MANAGERS + ENROLLERS, 201, "active", REASON),
@@ -91,6 +94,8 @@ ROUTES = {
     f"GET {T}/release/subjects": (EVERYONE, 200, "released", None),
     f"GET {T}/release/export": ([*MANAGERS, "edc", "monitor", "statistician", "dmc"], 200, "released", None),
     f"GET {T}/blinded/subjects": (BLINDED_ROLES, 200, "active", None),
+    f"GET {T}/blinded/outcomes": (BLINDED_ROLES, 200, "active", None),
+    f"GET {T}/blinded/outcomes/awaited": (BLINDED_ROLES, 200, "active", None),
     f"GET {T}/blinded/summary": (BLINDED_ROLES, 200, "active", None),
     f"GET {T}/blinded/recruitment": (BLINDED_ROLES, 200, "active", None),
     f"GET {T}/blinded/audit": (BLINDED_ROLES, 200, "active", None),
@@ -114,14 +119,17 @@ DOCUMENTED = [f"{method.upper()} {path.removeprefix('/api/v1')}" for path in PAT
 def prepare(server, route):
     """A trial in which the route can succeed, and a function that calls it with a token."""
     _, _, status, body = ROUTES[route]
-    trial = Trial(server, blinding="open" if "paper" in route else "double", design=design(method=LIST))
+    blinding = "open" if "paper" in route else "double"
+    trial = Trial(server, blinding=blinding, design=design(method=LIST, outcomes=[RELAPSE]))
     if "candidate_id" not in route:  # A draft that has a list cannot take another method.
         ok(trial.upload("arm\nA\nB\n"), 201)
     if status != "draft":
         trial.activate().enrol(1, first=2)
     for step in {"paused": ["/pause"], "locked": ["/lock"], "released": ["/lock", "/release"]}.get(status, []):
         ok(trial.admin.post(step))
-    names = {"trial_id": trial.id, "code": "02", "subject_id": "S2"}
+    names = {"trial_id": trial.id, "code": "02", "subject_id": "S2", "name": "relapse"}
+    if "retraction" in route:
+        ok(trial.record(2, value=0), 201)
     if "token_id" in route:
         names["token_id"] = ok(trial.admin.post("/tokens", {"name": "Old", "role": "edc"}), 201)["id"]
     if "invitation_id" in route:

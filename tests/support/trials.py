@@ -14,6 +14,9 @@ NAMED_ARMS = [{"code": "sham", "name": "Saline"}, {"code": "verum", "name": "Mad
 MINIMIZATION = {"name": "minimization", "weights": {"site": 1}}
 BLOCKS = {"name": "permuted_blocks", "block_sizes": [4, 6]}
 LIST = {"name": "list"}
+RELAPSE = {"name": "relapse", "type": "binary", "better": "lower"}
+SCORE = {"name": "score", "type": "continuous"}
+DEATH = {"name": "death", "type": "survival"}
 
 BLINDED_ROLES = ["admin", "manager", "site", "investigator", "edc", "monitor"]
 UNBLINDED_ROLES = ["pharmacist", "statistician", "dmc"]
@@ -81,6 +84,12 @@ class Trial:
 
     def enrol(self, count, first=1):
         return [ok(self.edc.post("/subjects", subject(number)), 201) for number in range(first, first + count)]
+
+    def record(self, number, name="relapse", **body):
+        return self.edc.request("PUT", f"/subjects/S{number}/outcomes/{name}", body)
+
+    def take_back(self, number, name="relapse"):
+        return self.edc.post(f"/subjects/S{number}/outcomes/{name}/retraction", {"reason": "Made up"})
 
     def amend(self, **changes):
         """As the manager, who sends the method by its name alone."""

@@ -26,6 +26,7 @@ class Actor:
     """They have just given their password again."""
     sign_in: str = ""
     """Which of a person's sign-ins this is."""
+    reads_outcomes: bool = False
 
     @property
     def is_person(self) -> bool:
@@ -72,7 +73,8 @@ class Caller:
         everywhere = any(held.sites is None for held in giving)
         sites = None if everywhere else frozenset(site for held in giving for site in held.sites or ())
         unblinded = all(ROLES[held.role].unblinded for held in giving)
-        return Actor(self.id, self.name, sites, unblinded=unblinded, sign_in=self.sign_in)
+        reads_outcomes = bool(self.may(Permission.OUTCOMES_READ, trial_id))
+        return Actor(self.id, self.name, sites, unblinded, sign_in=self.sign_in, reads_outcomes=reads_outcomes)
 
 
 def no_such_trial(trial_id: str) -> NotFound:

@@ -18,6 +18,9 @@ class Permission(StrEnum):
     SUBJECTS_WITHDRAW = "subjects.withdraw"
     SUBJECTS_CORRECT = "subjects.correct"
     SUBJECTS_UNBLIND = "subjects.unblind"
+    OUTCOMES_RECORD = "outcomes.record"
+    OUTCOMES_READ = "outcomes.read"
+    """In whatever list of subjects the role may read."""
     PAPER_ENTER = "paper.enter"
     BLINDED_READ = "blinded.read"
     AUDIT_VERIFY = "audit.verify"
@@ -37,8 +40,8 @@ class Role:
 
 
 _ANYONE = frozenset({Permission.TRIAL_READ})
-_BLINDED = _ANYONE | {Permission.BLINDED_READ}
-_SITE = _BLINDED | {Permission.SUBJECTS_ENROL, Permission.SUBJECTS_WITHDRAW}
+_BLINDED = _ANYONE | {Permission.BLINDED_READ, Permission.OUTCOMES_READ}
+_SITE = _BLINDED | {Permission.SUBJECTS_ENROL, Permission.SUBJECTS_WITHDRAW, Permission.OUTCOMES_RECORD}
 _MANAGER = _BLINDED | {
     Permission.TRIAL_MANAGE,
     Permission.DESIGN_AMEND,
@@ -53,6 +56,7 @@ _STATISTICIAN = _ANYONE | {
     Permission.ARMS_READ,
     Permission.BALANCE_READ,
     Permission.ALLOCATIONS_READ,
+    Permission.OUTCOMES_READ,
     Permission.METHOD_MANAGE,
     Permission.DESIGN_AMEND,
     Permission.PAPER_ENTER,
@@ -70,7 +74,7 @@ ROLES = {
     "monitor": Role(_BLINDED | {Permission.AUDIT_VERIFY}, sites="optional"),
     "pharmacist": Role(_PHARMACIST, unblinded=True, sites="required"),
     "statistician": Role(_STATISTICIAN, unblinded=True),
-    "dmc": Role(_ANYONE | {Permission.BALANCE_READ}, unblinded=True),
+    "dmc": Role(_ANYONE | {Permission.BALANCE_READ, Permission.OUTCOMES_READ}, unblinded=True),
 }
 
 

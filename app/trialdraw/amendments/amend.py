@@ -6,9 +6,11 @@ from sqlmodel import col, delete, select
 
 from trialdraw.access.actors import Actor
 from trialdraw.amendments.schemas import Amendment, NewAmendment, PastAmendment
+from trialdraw.audit.standings import standings
 from trialdraw.audit.tables import events_of
 from trialdraw.database.connections import Database
 from trialdraw.design import Design
+from trialdraw.design.observations import check_outcomes_kept
 from trialdraw.design.wording import Change, changes
 from trialdraw.enrolment import storage
 from trialdraw.enrolment.closed_tables import StateEntry
@@ -92,6 +94,9 @@ def _check(trial: LockedTrial, current: Design, wanted: NewAmendment) -> None:
         message = f"The trial has {trial.enrolled:,} subjects already."
         raise Invalid(Fault("design.target_size", message, design.target_size))
     check_caps_name_sites(trial.session, trial.id, design)
+    if design.outcomes != current.outcomes:
+        in_use = {name for standing in standings(trial.session, trial.id).values() for name in standing.outcomes}
+        check_outcomes_kept(current, design, in_use)
 
 
 def _method(ledger: Ledger, design: Design, *, keeps: bool) -> AnyMethod:
@@ -113,6 +118,10 @@ def _effects(ledger: Ledger, design: Design, reads_list: bool, *, sent: bool) ->
     if design.method.name == ledger.method.name:
         design = design.model_copy(update={"method": ledger.design.method})
     carry = ledger.carry_to(design)
+    if ledger.design.outcomes and design.outcomes[:1] != ledger.design.outcomes[:1]:
+        yield "The primary outcome changes, for the earlier subjects too."
+    if ledger.method.outcome_types and carry is Carry.RESTART:
+        yield "The method no longer learns from the earlier subjects' outcomes, even those still to come."
     if carry is Carry.KEEP:
         yield "The list carries on, passing over any closed arm." if reads_list else _EFFECTS[carry]
         if sent:

@@ -6,10 +6,21 @@ from collections.abc import Collection, Iterable
 from pydantic import BaseModel, Field
 from sqlmodel import Session, col, select
 
-from trialdraw.audit.tables import AuditEvent
-from trialdraw.proof.events.subjects import FactorsCorrected, MarkedInError, SubjectUnblinded, SubjectWithdrawn, Values
+from trialdraw.audit.tables import AuditEvent, about
+from trialdraw.design import Design
+from trialdraw.design.observations import Observation
+from trialdraw.proof.events.outcomes import OutcomeRecorded, OutcomeTakenBack
+from trialdraw.proof.events.subjects import (
+    FactorsCorrected,
+    MarkedInError,
+    SubjectRandomized,
+    SubjectUnblinded,
+    SubjectWithdrawn,
+    Values,
+)
 
 MARKS = {MarkedInError.kind: "in_error", SubjectWithdrawn.kind: "withdrawn", SubjectUnblinded.kind: "unblinded"}
+_KINDS = [*MARKS, FactorsCorrected.kind, OutcomeRecorded.kind, OutcomeTakenBack.kind]
 
 
 class Standing(BaseModel):
@@ -17,6 +28,7 @@ class Standing(BaseModel):
     in_error: bool = Field(False, description="They should not have been randomized. The allocation stands.")
     withdrawn: bool = False
     unblinded: bool = Field(False, description="In an emergency.")
+    outcomes: dict[str, Observation] = Field({}, description="As they now stand. One that is awaited is left out.")
 
 
 def standings(
@@ -24,17 +36,23 @@ def standings(
 ) -> defaultdict[str, Standing]:
     """By subject id, as it was stored. `before` is a position in the trail."""
     query = select(AuditEvent.kind, AuditEvent.details).order_by(col(AuditEvent.position))
-    query = query.where(AuditEvent.trial_id == trial_id, col(AuditEvent.kind).in_([FactorsCorrected.kind, *MARKS]))
-    if subject_ids is not None:
-        query = query.where(col(AuditEvent.details)["subject_id"].as_string().in_(subject_ids))
+    if subject_ids is None:
+        query = query.where(AuditEvent.trial_id == trial_id, col(AuditEvent.kind).in_(_KINDS))
+    else:
+        query = query.where(about(trial_id, subject_ids), AuditEvent.kind != SubjectRandomized.kind)
     if before is not None:
         query = query.where(AuditEvent.position < before)
     found: defaultdict[str, Standing] = defaultdict(Standing)
     for kind, details in session.exec(query):
+        standing = found[details["subject_id"]]
         if kind in MARKS:
-            setattr(found[details["subject_id"]], MARKS[kind], True)
-        else:
-            found[details["subject_id"]].corrected_factors = details["factors"]
+            setattr(standing, MARKS[kind], True)
+        elif kind == FactorsCorrected.kind:
+            standing.corrected_factors = details["factors"]
+        elif kind == OutcomeRecorded.kind:
+            standing.outcomes[details["outcome"]] = Observation(**details["observation"])
+        elif kind == OutcomeTakenBack.kind:
+            standing.outcomes.pop(details["outcome"], None)
     return found
 
 
@@ -43,6 +61,18 @@ def standing_columns(factors: Iterable[str]) -> list[str]:
     return [*(f"corrected:{name}" for name in factors), *(f"mark:{mark}" for mark in (*MARKS.values(), "from_paper"))]
 
 
+def outcome_columns(design: Design) -> list[str]:
+    return [
+        f"{part}:{outcome.name}"
+        for outcome in design.outcomes
+        for part in (("time", "event", "missing") if outcome.type == "survival" else ("outcome", "missing"))
+    ]
+
+
 def standing_cells(subject: Standing) -> dict[str, object]:
     marks = {f"mark:{mark}": getattr(subject, mark) for mark in (*MARKS.values(), "from_paper")}
-    return marks | {f"corrected:{name}": value for name, value in (subject.corrected_factors or {}).items()}
+    cells = marks | {f"corrected:{name}": value for name, value in (subject.corrected_factors or {}).items()}
+    for name, known in subject.outcomes.items():
+        parts = {"outcome": known.value, "time": known.time, "event": known.event, "missing": bool(known.missing)}
+        cells |= {f"{part}:{name}": value for part, value in parts.items()}
+    return cells

@@ -1,9 +1,10 @@
 """The half of the audit trail that blinded roles may read."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Index
+from sqlalchemy import ColumnElement, Index, Text, literal_column, text
 from sqlmodel import Field, Session, SQLModel, col, func, select
 
 from trialdraw.database.connections import timestamp
@@ -11,10 +12,13 @@ from trialdraw.database.tables import json_column, time_column
 from trialdraw.proof.chain import Link
 from trialdraw.proof.events import TrialEvent
 
+# One expression, not two columns: then no other index can serve the search, however stale the planner's statistics.
+_SUBJECT = "((trial_id || '/') || (details ->> 'subject_id'))"
+
 
 class AuditEvent(SQLModel, table=True):
     __tablename__ = "audit_events"
-    __table_args__ = (Index(None, "trial_id", "kind", "position"),)
+    __table_args__ = (Index(None, "trial_id", "kind", "position"), Index("audit_events_subject_index", text(_SUBJECT)))
 
     trial_id: str = Field(primary_key=True, foreign_key="trials.id")
     position: int = Field(primary_key=True)
@@ -32,6 +36,11 @@ class AuditEvent(SQLModel, table=True):
         # A changed row must reach the check that reports it, whatever it now holds.
         details = self.details if isinstance(self.details, dict) else {"": self.details}
         return Link(**fields | {"at": timestamp(self.at), "details": details})
+
+
+def about(trial_id: str, subject_ids: Iterable[str]) -> ColumnElement[bool]:
+    """The events that name these subjects, whose ids are spelt as they were stored."""
+    return literal_column(_SUBJECT, Text).in_([f"{trial_id}/{subject_id}" for subject_id in subject_ids])
 
 
 def last_position(session: Session, trial_id: str) -> int:

@@ -10,7 +10,7 @@ from sqlmodel.sql.expression import SelectOfScalar
 
 from trialdraw.access.actors import Actor
 from trialdraw.api.listing import Fetch, Sheet, batches
-from trialdraw.audit.standings import standing_cells, standing_columns, standings
+from trialdraw.audit.standings import outcome_columns, standing_cells, standing_columns, standings
 from trialdraw.blinded.schemas import BlindedSubject, SiteRecruitment, Summary
 from trialdraw.database.connections import Database
 from trialdraw.enrolment.tables import EnrolledSubject
@@ -57,7 +57,8 @@ def subject_sheet(db: Database, trial: TrialView) -> Sheet[BlindedSubject]:
 
     factors = [factor.name for factor in trial.design.factors_since(*designs_of(db, trial.id).values())]
     columns = ["subject_id", "site", "code", *factors, "randomized_at", "design_version", "mode"]
-    return Sheet(f"{trial.id}-blinded-subjects", [*columns, "site:date", *standing_columns(factors)], cells)
+    columns += ["site:date", *standing_columns(factors), *outcome_columns(trial.design)]
+    return Sheet(f"{trial.id}-blinded-subjects", columns, cells)
 
 
 def summarize(*, db: Database, actor: Actor, trial: TrialView) -> Summary:

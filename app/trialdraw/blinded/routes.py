@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 from fastapi import Query
+from pydantic import Field
 
 from trialdraw.access.actors import Actor
 from trialdraw.access.guards import requires
@@ -10,12 +11,16 @@ from trialdraw.access.roles import Permission
 from trialdraw.api.listing import ListOptions, ListQuery, list_of, listing
 from trialdraw.api.routing import Db, api_router
 from trialdraw.audit.schemas import VerificationQuery
-from trialdraw.blinded import recruitment, trail
+from trialdraw.blinded import awaited, recruitment, trail
 from trialdraw.blinded.progress import Progress, progress
 from trialdraw.blinded.schemas import BlindedSubject, ChainVerification, Summary
 from trialdraw.blinded.search import AuditSearch
+from trialdraw.outcomes import history
+from trialdraw.outcomes.schemas import AwaitedOutcomes, OutcomeEntry
+from trialdraw.problems import NotFound
 from trialdraw.proof.chain import Link
 from trialdraw.trials.reading import view_trial
+from trialdraw.validation import Identifier, quoted
 
 router = api_router("/trials/{trial_id}/blinded", "Blinded views")
 Blinded = Annotated[Actor, requires(Permission.BLINDED_READ)]
@@ -26,11 +31,34 @@ class AuditOptions(ListOptions, AuditSearch):
     pass
 
 
+class OutcomeOptions(ListOptions):
+    subject_id: Identifier | None = Field(None, description="Only this subject's.")
+
+
 @router.get("/subjects", **list_of(BlindedSubject))
 def list_blinded_subjects(db: Db, actor: Blinded, trial_id: str, options: ListQuery) -> Any:
     """Your sites' subjects, in the order of enrolment."""
     trial = view_trial(db=db, actor=actor, trial_id=trial_id)
     return listing(options, recruitment.subjects(db=db, actor=actor, trial=trial), recruitment.subject_sheet(db, trial))
+
+
+@router.get("/outcomes", **list_of(OutcomeEntry))
+def list_outcome_history(db: Db, actor: Blinded, trial_id: str, options: Annotated[OutcomeOptions, Query()]) -> Any:
+    """Every entry, change and retraction at your sites, oldest first. The subject list has how each now stands."""
+    subject = None
+    if options.subject_id:
+        trial = view_trial(db=db, actor=actor, trial_id=trial_id)
+        if not (subject := recruitment.find_subject(db=db, actor=actor, trial=trial, text=options.subject_id)):
+            raise NotFound(f"No subject at your sites has the id {quoted(options.subject_id)}.")
+    found = history.entries(db=db, actor=actor, trial_id=trial_id, subject_id=subject.subject_id if subject else None)
+    return listing(options, found, history.sheet(trial_id))
+
+
+@router.get("/outcomes/awaited", **list_of(AwaitedOutcomes))
+def list_awaited_outcomes(db: Db, actor: Blinded, trial_id: str, options: ListQuery) -> Any:
+    """Your sites' subjects who still lack an outcome, in the order of enrolment."""
+    trial = view_trial(db=db, actor=actor, trial_id=trial_id)
+    return listing(options, awaited.awaited(db=db, actor=actor, trial=trial), awaited.sheet(trial_id))
 
 
 @router.get("/summary")

@@ -1,15 +1,16 @@
 """Runs a method for one subject of one trial. Live enrolment and replay both go through here."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, MutableMapping
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from trialdraw.design import Subject
+from trialdraw.design.observations import Observation
 from trialdraw.methods.draws import SubjectDraws, pick, to_weights
-from trialdraw.methods.interface import Allocated, Counted, Floats, Subjects
+from trialdraw.methods.interface import Allocated, Counted, Event, Floats, Missed, Observed, Subjects
 from trialdraw.methods.registry import AnyMethod
 from trialdraw.problems import Conflict, Problem
 
@@ -17,6 +18,7 @@ TOLERANCE = 1e-9
 
 Entries = MutableMapping[str, list[float]]
 """A method's state, or the part of it that a subject touches, by key. An absent entry is all zeros."""
+Notes = Mapping[str, float]
 
 
 class MethodFailed(Problem):
@@ -106,19 +108,32 @@ class Allocator:
         return Choice(arm, pick(slots, draws.number("slot")) if len(slots) > 1 else 0)
 
     def apply(self, entries: Entries, subject: Subject, offer: Offer, choice: Choice) -> None:
-        notes = {name: np.array([value], dtype=float) for name, value in offer.notes.items()}
-        self._fold(entries, subject, Allocated(self._as_replicate(subject), self._taken(choice), notes))
+        self._fold(entries, subject, Allocated(*self._about(subject, choice, offer.notes, 1)))
 
-    def count(self, entries: Entries, subject: Subject, choice: Choice, sign: int) -> None:
+    def count(self, entries: Entries, subject: Subject, choice: Choice, notes: Notes, sign: int = 1) -> None:
         """Put a subject into the totals without a draw, or with -1 take them out."""
-        self._fold(entries, subject, Counted(self._as_replicate(subject), sign * self._taken(choice)))
+        self._fold(entries, subject, Counted(*self._about(subject, choice, notes, sign)))
 
-    def _taken(self, choice: Choice) -> Floats:
+    def observe(
+        self, entries: Entries, subject: Subject, choice: Choice, notes: Notes, known: Observation, sign: int = 1
+    ) -> None:
+        """Tell the method a counted subject's primary outcome, or with -1 take it back."""
+        about = self._about(subject, choice, notes, sign)
+        if known.missing:
+            self._fold(entries, subject, Missed(*about))
+        else:
+            value = known.value if known.time is None else known.time
+            numbers = np.array([[value], [known.event is not False]], dtype=float)
+            self._fold(entries, subject, Observed(*about, value=numbers[0], event=numbers[1]))
+
+    def _about(
+        self, subject: Subject, choice: Choice, notes: Notes, sign: int
+    ) -> tuple[Subjects, Floats, dict[str, Floats]]:
         taken = np.zeros((1, self.method.slots))
         taken[0, self.slots[choice.arm][choice.slot]] = 1
-        return taken
+        return self._as_replicate(subject), sign * taken, {name: np.array([notes[name]], dtype=float) for name in notes}
 
-    def _fold(self, entries: Entries, subject: Subject, event: Counted) -> None:
+    def _fold(self, entries: Entries, subject: Subject, event: Event) -> None:
         keys = self.keys(subject)
         state = self._state(entries, keys)
         with _plugin_code():

@@ -99,6 +99,8 @@ class Counted(Event):
 
     taken: Floats
     """(replicates, slots): 1 for the subject's slot, or -1 if they leave it, and 0 for the others."""
+    notes: Mapping[str, Floats] = field(default_factory=dict)
+    """Their allocation's. One from paper has none, and one from before an amendment may have another method's."""
 
     def count_in(self, entry: Floats) -> None:
         """Add the subject to an entry that holds a count for each slot."""
@@ -109,6 +111,26 @@ class Counted(Event):
 class Allocated(Counted):
     """The method's own proposal has been drawn from. Only this uses up a place in a block or a list."""
 
+
+@dataclass(frozen=True)
+class Observed(Event):
+    """A counted subject's primary outcome becomes known, or is taken back. A correction is one of each."""
+
+    taken: Floats
+    """(replicates, slots): 1 for the subject's slot, or -1 to take back. All 0 in a replicate that has no news."""
+    notes: Mapping[str, Floats]
+    """As in `Counted`."""
+    value: Floats
+    """As it was recorded, whichever is `better`: 0 or 1, a number, or for survival the time. Always finite."""
+    event: Floats
+    """0 for a censored time, and otherwise 1."""
+
+
+@dataclass(frozen=True)
+class Missed(Event):
+    """A counted subject's primary outcome will never be known, or that is taken back. The fields are `Observed`'s."""
+
+    taken: Floats
     notes: Mapping[str, Floats]
 
 
@@ -127,6 +149,10 @@ class Method(ABC, Generic[P]):
     restricted: ClassVar[bool] = False
     """It needs nothing but the earlier arms, so a list can be drawn up from it in advance."""
     reads_list: ClassVar[bool] = False
+    reads_factors: ClassVar[bool] = True
+    """If not, it looks at none beyond its strata and tallies, so a subject who lacks a later factor still counts."""
+    outcome_types: ClassVar[tuple[str, ...]] = ()
+    """If it names any, the primary outcome must be of one of them, and `apply` is told of `Observed` and `Missed`."""
 
     def __init__(self, design: Design, parameters: P) -> None:
         """Subclasses raise `Unsuitable` here."""
@@ -136,6 +162,9 @@ class Method(ABC, Generic[P]):
         self.slots = len(self.arm_of_slot)
         if self.slots > MOST_SLOTS:
             raise Unsuitable("name", f"This method needs a ratio that adds up to {MOST_SLOTS} or less.")
+        if self.outcome_types and not (design.outcomes and design.outcomes[0].type in self.outcome_types):
+            kinds = " or ".join(self.outcome_types)
+            raise Unsuitable("name", f"This method needs the design's first outcome to be {kinds}.", self.name)
 
     def tallies(self) -> Mapping[str, Tally]:
         """The state that the method keeps, by name."""

@@ -1,13 +1,14 @@
-"""Keeps a method's tallies, and the caps' counts, true through mistakes and amendments. Live and in replay."""
+"""Keeps a method's tallies, and the caps' counts, true through outcomes, mistakes and amendments, live or replayed."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from fractions import Fraction
 
 from trialdraw.design import SITE, Arm, Design, Subject
 from trialdraw.design.factors import Value
-from trialdraw.methods.allocator import Allocator, Choice, Entries, Offer, key_of
+from trialdraw.design.observations import Observation
+from trialdraw.methods.allocator import Allocator, Choice, Entries, Notes, Offer, key_of
 from trialdraw.methods.registry import AnyMethod
 
 _CAP = "cap:"
@@ -25,6 +26,12 @@ class Enrolled:
     slots: int
     """How many their arm had when they were drawn: none, if that was on paper."""
     in_error: bool = False
+    notes: Notes = field(default_factory=dict)
+    outcomes: Mapping[str, Observation] = field(default_factory=dict)
+
+    def with_outcome(self, name: str, observation: Observation | None) -> "Enrolled":
+        others = {other: known for other, known in self.outcomes.items() if other != name}
+        return replace(self, outcomes=others | {name: observation} if observation else others)
 
 
 class Carry(Enum):
@@ -42,6 +49,7 @@ class Ledger:
         self.method, self.design = method, method.design
         self.counted_after = counted_after
         self._needed = self._seen_in(self.design)
+        self._primary = self.design.outcomes[0].name if method.outcome_types else None
 
     def keys(self, site: str, factors: Mapping[str, Value]) -> list[str]:
         """Of every entry that such a subject can touch."""
@@ -60,18 +68,27 @@ class Ledger:
     def count(self, entries: Entries, enrolled: Enrolled, sign: int = 1) -> None:
         subject = self._recall(enrolled.site, enrolled.factors)
         self._count_caps(entries, subject, sign)
-        slots = len(self.allocator.slots.get(enrolled.arm, ()))
-        if slots and enrolled.sequence > self.counted_after and not enrolled.in_error and self._can_count(subject):
-            slot = enrolled.slot if slots == enrolled.slots else enrolled.sequence % slots
-            self.allocator.count(entries, subject, Choice(enrolled.arm, slot), sign)
+        if choice := self._counted_as(enrolled, subject):
+            # A subject joins before their outcome does, and leaves after it.
+            if sign < 0:
+                self._observe(entries, enrolled, sign)
+            self.allocator.count(entries, subject, choice, enrolled.notes, sign)
+            if sign > 0:
+                self._observe(entries, enrolled, sign)
 
     def revise(self, entries: Entries, before: Enrolled, after: Enrolled) -> None:
-        self.count(entries, before, -1)
-        self.count(entries, after)
+        if replace(before, outcomes=after.outcomes) != after:
+            self.count(entries, before, -1)
+            self.count(entries, after)
+        elif self._known(before) != self._known(after):
+            self._observe(entries, before, -1)
+            self._observe(entries, after, 1)
 
     def carry_to(self, design: Design) -> Carry:
         old = self.design
         same_method = (design.method, design.strata, self._seen_in(design)) == (old.method, old.strata, self._needed)
+        if self._primary and design.outcomes[:1] != old.outcomes[:1]:
+            same_method = False
         if self.method.reads_list and design.method == old.method:  # A list passes over a closed arm by itself.
             return Carry.KEEP if same_method and _shares(design.arms) == _shares(old.arms) else Carry.RESTART
         still_open = [arm.code for arm in design.open_arms]
@@ -93,10 +110,26 @@ class Ledger:
                 following._count_caps(entries, following._recall(one.site, one.factors), 1)
         return following
 
+    def _counted_as(self, enrolled: Enrolled, subject: Subject) -> Choice | None:
+        """Their place in the method's totals, if they have one."""
+        slots = len(self.allocator.slots.get(enrolled.arm, ()))
+        if not slots or enrolled.sequence <= self.counted_after or enrolled.in_error or not self._can_count(subject):
+            return None
+        return Choice(enrolled.arm, enrolled.slot if slots == enrolled.slots else enrolled.sequence % slots)
+
+    def _known(self, enrolled: Enrolled) -> Observation | None:
+        return enrolled.outcomes.get(self._primary) if self._primary else None
+
+    def _observe(self, entries: Entries, enrolled: Enrolled, sign: int) -> None:
+        if known := self._known(enrolled):
+            subject = self._recall(enrolled.site, enrolled.factors)
+            if choice := self._counted_as(enrolled, subject):
+                self.allocator.observe(entries, subject, choice, enrolled.notes, known, sign)
+
     def _seen_in(self, design: Design) -> list[tuple[str, list[str], list[float]]]:
         """The factors that bear on this method: each one's name, levels and cutpoints."""
         used = {*design.strata, *(name for tally in self.method.tallies().values() for name in tally.by)}
-        sees_all = not (self.method.restricted or self.method.reads_list)
+        sees_all = self.method.reads_factors and not (self.method.restricted or self.method.reads_list)
         return [(f.name, f.levels, f.cutpoints) for f in design.factors if sees_all or f.name in used]
 
     def _recall(self, site: str, factors: Mapping[str, Value]) -> Subject:

@@ -2,13 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from trialdraw.design import Design, Subject
 from trialdraw.design.factors import FactorValue
+from trialdraw.design.observations import GivenOutcome, Observation
 from trialdraw.methods.allocator import Allocator, Choice, Offer
 from trialdraw.methods.draws import WEIGHT_SCALE, SubjectDraws
 from trialdraw.methods.interface import Integers
@@ -34,7 +35,7 @@ class EarlierSubject(NextSubject):
     block_size: Annotated[int, Field(strict=True, ge=1)] | None = Field(
         None, description="If left out, each size counts by how well it explains the history."
     )
-    outcome: dict[str, Any] | None = Field(None, description="The primary one. No built-in method uses it.")
+    outcome: GivenOutcome | None = Field(None, description="The primary one, if it is known by now.")
 
 
 class WhatIf(Document):
@@ -52,8 +53,9 @@ def next_probabilities(question: WhatIf) -> dict[str, float]:
         with faults_under(f"history.{place}"):
             subject = _subject(design, earlier)
             arm = match("arm", earlier.arm, (arm.code for arm in design.arms), what="an arm")
+            known = _outcome(design, earlier)
             if design.stratum(subject) == design.stratum(newcomer) and arm in observer.slots:
-                observer.see(subject, arm, earlier)
+                observer.see(subject, arm, earlier, known)
     probabilities = {arm.code: 0.0 for arm in design.arms}
     for chance, _, offer in observer.offers(newcomer):
         for arm, weights in offer.weights.items():
@@ -63,6 +65,13 @@ def next_probabilities(question: WhatIf) -> dict[str, float]:
 
 def _subject(design: Design, given: NextSubject) -> Subject:
     return design.subject(fold(given.site or ""), given.factors)
+
+
+def _outcome(design: Design, given: EarlierSubject) -> Observation | None:
+    if given.outcome is None or not design.outcomes:
+        return None
+    with faults_under("outcome"):
+        return given.outcome.read(design.outcomes[0])
 
 
 class _Observer:
@@ -87,7 +96,7 @@ class _Observer:
                 offer = self.allocator.offer(entries, subject, draws)
                 yield chance * draws.chance, dict(entries), offer
 
-    def see(self, subject: Subject, arm: str, given: EarlierSubject) -> None:
+    def see(self, subject: Subject, arm: str, given: EarlierSubject, known: Observation | None) -> None:
         slot = self._seen[arm] % self.slots[arm] if given.slot is None else given.slot
         if slot >= self.slots[arm]:
             raise Invalid(Fault("slot", "Its arm has no such slot.", slot, [str(n) for n in range(self.slots[arm])]))
@@ -98,6 +107,8 @@ class _Observer:
         for chance, entries, offer in self.offers(subject):
             if given.block_size is None or offer.notes.get("block_size") in (None, given.block_size):
                 self.allocator.apply(entries, subject, offer, Choice(arm, slot))
+                if known and self.allocator.method.outcome_types:
+                    self.allocator.observe(entries, subject, Choice(arm, slot), offer.notes, known)
                 state = frozenset((key, tuple(entry)) for key, entry in entries.items())
                 before[state] += chance
                 after[state] += chance * offer.weights[arm][slot]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from math import isclose
 
 from trialdraw.design import Design, Subject
+from trialdraw.design.observations import GivenOutcome, check_outcomes_kept
 from trialdraw.methods.allocator import TOLERANCE, Allocator, Choice, Offer
 from trialdraw.methods.draws import WEIGHT_SCALE, SubjectDraws, commitment, draw
 from trialdraw.methods.ledger import Carry, Enrolled, Ledger
@@ -13,6 +14,7 @@ from trialdraw.methods.registry import AnyMethod, build_method
 from trialdraw.problems import Conflict
 from trialdraw.proof.events import TrialEvent
 from trialdraw.proof.events.lists import ListDiscarded, ListUploaded
+from trialdraw.proof.events.outcomes import OutcomeEvent, OutcomeRecorded
 from trialdraw.proof.events.subjects import (
     FactorsCorrected,
     MarkedInError,
@@ -93,6 +95,8 @@ class Replay:
                 yield from self._enrol(event)
             case SubjectNoted():
                 yield from self._note(event)
+            case OutcomeEvent():
+                yield from self._observe(event)
 
     def _activate(self, event: TrialActivated) -> Iterator[str]:
         if self.activation:
@@ -106,6 +110,8 @@ class Replay:
         if self.status not in RUNNING or not self.in_force or event.design_version != self.in_force.design_version + 1:
             yield "the amendment does not follow on a running design"
         method = _method(event)
+        in_use = {name for subject in self.subjects.values() for name in subject.outcomes}
+        check_outcomes_kept(self.ledger.design, method.design, in_use)
         if self.ledger.carry_to(method.design) is not Carry.KEEP:
             self._lists.clear()
         self._ledger = self.ledger.amended(method, self.entries, self.subjects.values(), self.allocations)
@@ -120,7 +126,7 @@ class Replay:
         if self.in_force and event.design_version != self.in_force.design_version:
             yield "it names a design that was not in force"
         slots = len(event.weights.get(event.arm, ()))
-        enrolled = Enrolled(event.sequence, event.site, event.factors, event.arm, event.slot, slots)
+        enrolled = Enrolled(event.sequence, event.site, event.factors, event.arm, event.slot, slots, notes=event.notes)
         self.subjects[fold(event.subject_id)] = enrolled
         subject = self.ledger.design.subject(event.site, event.factors)
         if isinstance(event, SubjectRandomized):
@@ -145,6 +151,17 @@ class Replay:
         if after != before:
             self.ledger.revise(self.entries, before, after)
             self.subjects[fold(event.subject_id)] = after
+
+    def _observe(self, event: OutcomeEvent) -> Iterator[str]:
+        if self.status not in UNLOCKED:
+            yield "an outcome was changed after the lock"
+        [outcome] = (outcome for outcome in self.ledger.design.outcomes if outcome.name == event.outcome)
+        known = None
+        if isinstance(event, OutcomeRecorded):
+            known = GivenOutcome(**event.observation.model_dump()).read(outcome)
+        before = self.subjects[fold(event.subject_id)]
+        after = self.subjects[fold(event.subject_id)] = before.with_outcome(outcome.name, known)
+        self.ledger.revise(self.entries, before, after)
 
     def _check_conduct(self, event: SubjectRandomized, subject: Subject) -> Iterator[str]:
         if self.status != "active" or not self._open_sites.get(event.site):

@@ -5,6 +5,7 @@ from trialdraw.access import routes as access
 from trialdraw.amendments import routes as amendments
 from trialdraw.blinded import routes as blinded
 from trialdraw.enrolment import routes as enrolment
+from trialdraw.outcomes import routes as outcomes
 from trialdraw.planning import calculation_routes, candidate_routes
 from trialdraw.planning import routes as planning
 from trialdraw.server import health
@@ -17,6 +18,7 @@ from trialdraw.web import subjects as subject_pages
 
 ROUTERS = [
     enrolment.router,
+    outcomes.router,
     subjects.router,
     trials.router,
     amendments.router,

@@ -6,12 +6,10 @@ from trialdraw.access.actors import Actor
 from trialdraw.database.connections import Database
 from trialdraw.design import SITE
 from trialdraw.design.factors import read_values
-from trialdraw.enrolment import storage
-from trialdraw.methods.ledger import Enrolled, Ledger
 from trialdraw.problems import Conflict, Fault, Invalid
 from trialdraw.proof.events.subjects import FactorsCorrected, MarkedInError, SubjectNoted, SubjectWithdrawn
 from trialdraw.proof.events.trials import UNLOCKED
-from trialdraw.subjects.records import record_of
+from trialdraw.subjects.records import record_of, revise
 from trialdraw.subjects.schemas import Correction, Recorded
 from trialdraw.trials.concealed import ledger_for
 from trialdraw.trials.lock import LockedTrial, locked_trial
@@ -27,7 +25,7 @@ def mark_in_error(*, db: Database, actor: Actor, trial_id: str, subject_id: str,
         trial.must_be(*UNLOCKED, to="have a subject marked")
         if subject.standing.in_error:
             raise Conflict(f"Subject {subject.subject_id} is marked as randomized in error already.")
-        _revise(trial, ledger_for(db, trial), subject.enrolled, replace(subject.enrolled, in_error=True))
+        revise(trial, ledger_for(db, trial), subject.enrolled, replace(subject.enrolled, in_error=True))
         return _note(trial, actor, MarkedInError(**subject.named, reason=reason))
 
 
@@ -43,7 +41,7 @@ def correct_factors(*, db: Database, actor: Actor, trial_id: str, subject_id: st
         after = before | read_values(factors, correction.factors, partly=True)
         if after == before:
             raise Conflict(f"Subject {subject.subject_id} has these values already, so nothing was changed.")
-        _revise(trial, ledger, subject.enrolled, replace(subject.enrolled, factors=after))
+        revise(trial, ledger, subject.enrolled, replace(subject.enrolled, factors=after))
         event = FactorsCorrected(**subject.named, factors=after, before=before, reason=correction.reason)
         return _note(trial, actor, event)
 
@@ -56,14 +54,6 @@ def withdraw(*, db: Database, actor: Actor, trial_id: str, subject_id: str, reas
         if subject.standing.withdrawn:
             raise Conflict(f"Subject {subject.subject_id} is recorded as withdrawn already.")
         return _note(trial, actor, SubjectWithdrawn(**subject.named, reason=reason))
-
-
-def _revise(trial: LockedTrial, ledger: Ledger, before: Enrolled, after: Enrolled) -> None:
-    entries = storage.load_entries(
-        trial, [key for one in (before, after) for key in ledger.keys(one.site, one.factors)]
-    )
-    ledger.revise(entries, before, after)
-    storage.save_entries(trial, entries)
 
 
 def _note(trial: LockedTrial, actor: Actor, event: SubjectNoted) -> Recorded:

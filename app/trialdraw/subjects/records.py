@@ -7,13 +7,14 @@ from typing import Any
 from trialdraw.access.actors import Actor
 from trialdraw.audit.standings import Standing, standings
 from trialdraw.database.connections import sql
+from trialdraw.enrolment import storage
 from trialdraw.enrolment.enrol import no_such_subject
-from trialdraw.methods.ledger import Enrolled
+from trialdraw.methods.ledger import Enrolled, Ledger
 from trialdraw.trials.lock import LockedTrial
 from trialdraw.validation import fold
 
 _SUBJECTS = """
-    SELECT subject_id, design_version, sequence, site, factors, arm, slot,
+    SELECT subject_id, design_version, sequence, site, factors, arm, slot, notes,
         coalesce(json_array_length(weights -> arm), 0) AS slots
     FROM subjects JOIN allocations ON allocations.trial_id = subjects.trial_id AND subject_key = key
     WHERE subjects.trial_id = %(trial_id)s
@@ -49,6 +50,16 @@ def everyone(trial: LockedTrial) -> Iterator[Enrolled]:
         yield _enrolled(row, noted.get(row.subject_id, plain))
 
 
+def revise(trial: LockedTrial, ledger: Ledger, before: Enrolled, after: Enrolled) -> None:
+    """Bring the method's stored state into line with what is now known of a subject."""
+    keys = [key for one in (before, after) for key in ledger.keys(one.site, one.factors)]
+    entries = storage.load_entries(trial, keys)
+    ledger.revise(entries, before, after)
+    storage.save_entries(trial, entries)
+
+
 def _enrolled(row: Any, standing: Standing) -> Enrolled:
     factors = standing.corrected_factors or row.factors
-    return Enrolled(row.sequence, row.site, factors, row.arm, row.slot, row.slots, standing.in_error)
+    return Enrolled(
+        row.sequence, row.site, factors, row.arm, row.slot, row.slots, standing.in_error, row.notes, standing.outcomes
+    )

@@ -6,7 +6,7 @@ from typing import Any
 from sqlmodel import col, select
 
 from trialdraw.api.listing import Fetch, Sheet, batches
-from trialdraw.audit.standings import Standing, standing_cells, standing_columns, standings
+from trialdraw.audit.standings import Standing, outcome_columns, standing_cells, standing_columns, standings
 from trialdraw.design import SITE
 from trialdraw.enrolment.closed_tables import Allocation
 from trialdraw.enrolment.tables import EnrolledSubject
@@ -74,6 +74,7 @@ def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:
     columns += dict.fromkeys(f"level:{f.name}" for version in designs for f in version.factors if f.cutpoints)
     columns += [f"probability:{arm.code}" for arm in design.arms]
     columns += ["randomized_at", "design_version", "mode", *standing_columns(factors)]
+    columns += outcome_columns(design) if reading.actor.reads_outcomes else []
     return Sheet(f"{reading.trial_id}-unblinded-subjects", columns, cells)
 
 
@@ -106,6 +107,8 @@ def _unblinded(
 ) -> UnblindedSubject:
     weights = {arm.code: sum(allocation.weights.get(arm.code, [])) for arm in reading.design.arms}
     total = sum(weights.values())
+    if not reading.actor.reads_outcomes:
+        standing.outcomes = {}
     return UnblindedSubject(
         **subject.model_dump() | allocation.model_dump() | dict(standing),
         levels=reading.designs[subject.design_version].levels(subject.factors),
