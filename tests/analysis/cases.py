@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+from trialdraw.analysis.calculators import CALCULATORS
+
 REFERENCE = {
     path.stem: json.loads(path.read_text())["cases"]
     for path in sorted(Path(__file__).with_name("reference").glob("*.json"))
@@ -14,6 +16,11 @@ EXAMPLES = {name: cases[0]["input"] for name, cases in REFERENCE.items()} | {
     "proschan-hunsberger": {"z": 1.5, "n": 100},
     "blinded-reestimation": {"endpoint": "means", "difference": 5, "pooled_sd": 12},
     "survival": {"treatment": [{"time": 2, "event": False}], "control": [{"time": 1, "event": True}]},
+}
+EXAMPLES |= {
+    name: question.model_json_schema()["examples"][0]
+    for name, (question, _) in CALCULATORS.items()
+    if name not in EXAMPLES
 }
 
 

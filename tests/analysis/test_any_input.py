@@ -114,6 +114,46 @@ QUESTIONS = {
 }
 
 
+@st.composite
+def by_dose(draw, **fields):
+    n = draw(st.lists(one_of([0, 3, 6, 1000]), min_size=4, max_size=4))
+    return draw(record(fields)) | {"n": n, "toxicities": [draw(one_of([0, x // 3, x])) for x in n]}
+
+
+@st.composite
+def switches(draw):
+    time = draw(st.lists(number(0, 1e9, 1, 2, 5), min_size=2, max_size=8))
+    columns = {name: draw(exactly(len(time), one_of([0, 1]))) for name in ("arm", "event")}
+    on = [t * draw(one_of([0, 0.5, 1])) for t in time]
+    return {"data": columns | {"time": time, "time_on_treatment": on, "censor_time": [max(time)] * len(time)}}
+
+
+def versions(**fields):
+    return record({"versions": st.lists(record({"n": SIZE, "mean": AMOUNT, "sd": POSITIVE} | fields), min_size=2)})
+
+
+TARGET, DOSE = number(0.05, 0.6, 0.25), number(0, 1, 0.5)
+LINK = {"target": TARGET, "model": one_of(["empiric", "logistic"]), "intercept": number(1, 10, 3)}
+SKELETON = st.sets(number(1e-6, 0.999, 0.1, 0.2, 0.3), min_size=4, max_size=4).map(sorted)
+QUESTIONS |= {
+    "boin-boundaries": record({"target": TARGET}, optional={"p_safe": RATE, "elimination_cutoff": number(0.5, 1)}),
+    "boin-choice": by_dose(target=TARGET),
+    "crm-skeleton": record(
+        LINK | {"doses": one_of([2, 50]), "prior_mtd": one_of([1, 2, 50]), "halfwidth": number(0.005, 0.3, 0.04)}
+    ),
+    "crm-posterior": by_dose(**LINK, skeleton=SKELETON, prior_sd=number(0.1, 5)),
+    "three-plus-three": record({"toxicity": st.lists(DOSE, min_size=1), "confirm": st.booleans()}),
+    "d-optimal": record(
+        {"beta": exactly(3, number(-100, 100, 1, 2)), "scale": number(0.01, 100, 1), "follow_up": POSITIVE},
+        optional={"doses": st.just([0, 0.001, 0.5, 1])},
+    ),
+    "weibull-fit": record({"subjects": st.lists(record({"dose": DOSE, "time": POSITIVE, "event": st.booleans()}))}),
+    "switching": switches(),
+    "sensitivity-index": versions(),
+    "chow-shao": versions(covariates=exactly(1, AMOUNT)),
+}
+
+
 def check_sense(question, answer):
     json.dumps(answer, allow_nan=False)
     if "alpha_spent" in answer:

@@ -4,10 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 from trialdraw.analysis.blinded_size import BlindedQuestion, blinded_reestimation
+from trialdraw.analysis.changes.populations import IndexQuestion, OriginalQuestion, chow_shao, sensitivity_index
+from trialdraw.analysis.changes.switching import SwitchingQuestion, switching
 from trialdraw.analysis.circular import ExtensionQuestion, proschan_hunsberger
 from trialdraw.analysis.combination import CombinationQuestion, combination
 from trialdraw.analysis.conditional_power import PowerQuestion, conditional_power
 from trialdraw.analysis.documents import Answer
+from trialdraw.analysis.doses.boin import BoundariesQuestion, ChoiceQuestion, boin_boundaries, boin_choice
+from trialdraw.analysis.doses.crm import PosteriorQuestion, SkeletonQuestion, crm_posterior, crm_skeleton
+from trialdraw.analysis.doses.dose_response import DesignQuestion, FitQuestion, d_optimal, weibull_fit
+from trialdraw.analysis.doses.three_plus_three import RuleQuestion, three_plus_three
 from trialdraw.analysis.final_inference import InferenceQuestion, final_inference
 from trialdraw.analysis.group_sequential import group_sequential
 from trialdraw.analysis.plans import Plan
@@ -27,6 +33,16 @@ CALCULATORS: dict[str, tuple[type[Document], Callable[[Any], Answer]]] = {
     "proschan-hunsberger": (ExtensionQuestion, proschan_hunsberger),
     "blinded-reestimation": (BlindedQuestion, blinded_reestimation),
     "survival": (SurvivalQuestion, survival_comparison),
+    "boin-boundaries": (BoundariesQuestion, boin_boundaries),
+    "boin-choice": (ChoiceQuestion, boin_choice),
+    "crm-skeleton": (SkeletonQuestion, crm_skeleton),
+    "crm-posterior": (PosteriorQuestion, crm_posterior),
+    "three-plus-three": (RuleQuestion, three_plus_three),
+    "d-optimal": (DesignQuestion, d_optimal),
+    "weibull-fit": (FitQuestion, weibull_fit),
+    "switching": (SwitchingQuestion, switching),
+    "sensitivity-index": (IndexQuestion, sensitivity_index),
+    "chow-shao": (OriginalQuestion, chow_shao),
 }
 
 

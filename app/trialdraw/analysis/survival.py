@@ -63,7 +63,24 @@ def log_rank(time: Values, event: Values, treated: Values, stratum: Values = 0) 
 
 def cox(time: Values, event: Values, treated: Values, stratum: Values = 0) -> tuple[float, float] | None:
     """One trial's log hazard ratio and its standard error, with Efron's ties. None if no finite ratio fits best."""
-    sets = _risk_sets(time, event, treated, stratum)
+    return _efron(_risk_sets(time, event, treated, stratum))
+
+
+def cox_with_switches(
+    time: Values, event: Values, treated: Values, switch: Values, stratum: Values = 0
+) -> tuple[float, float] | None:
+    """The same for the treatment in force: each subject's first up to their `switch`, and the other after it."""
+    switched, stratum = switch < time, np.broadcast_to(stratum, np.shape(time))
+    sets = _risk_sets(time, event, treated ^ switched, stratum)
+    # So far everyone counts under their last treatment. Move back those whose switch is still to come.
+    for group in np.unique(stratum[switched]):
+        for first, sign in (True, 1), (False, -1):
+            switches, here = np.sort(switch[switched & (stratum == group) & (treated == first)]), sets.stratum == group
+            sets.treated_at_risk[here] += sign * (len(switches) - np.searchsorted(switches, sets.time[here]))
+    return _efron(sets)
+
+
+def _efron(sets: _RiskSets) -> tuple[float, float] | None:
     # Efron: at the j-th of d tied events, each of the tied subjects is still at risk with weight 1 - j / d.
     tie = np.repeat(np.arange(len(sets.events)), sets.events.astype(int))
     gone = (np.arange(len(tie)) - np.searchsorted(tie, tie)) / sets.events[tie]

@@ -4,9 +4,43 @@ from functools import partial
 
 from trialdraw.access.guards import TokenHolder
 from trialdraw.analysis.blinded_size import BlindedQuestion, blinded_reestimation
+from trialdraw.analysis.changes.populations import (
+    IndexQuestion,
+    OriginalMean,
+    OriginalQuestion,
+    Sensitivity,
+    chow_shao,
+    sensitivity_index,
+)
+from trialdraw.analysis.changes.switching import SwitchingAdjusted, SwitchingQuestion, switching
 from trialdraw.analysis.circular import Extension, ExtensionQuestion, proschan_hunsberger
 from trialdraw.analysis.combination import Combination, CombinationQuestion, combination
 from trialdraw.analysis.conditional_power import ConditionalPower, PowerQuestion, conditional_power
+from trialdraw.analysis.doses.boin import (
+    BoinBoundaries,
+    BoinChoice,
+    BoundariesQuestion,
+    ChoiceQuestion,
+    boin_boundaries,
+    boin_choice,
+)
+from trialdraw.analysis.doses.crm import (
+    PosteriorQuestion,
+    Reassessment,
+    Skeleton,
+    SkeletonQuestion,
+    crm_posterior,
+    crm_skeleton,
+)
+from trialdraw.analysis.doses.dose_response import (
+    DesignQuestion,
+    FitQuestion,
+    FittedCurve,
+    OptimalDesign,
+    d_optimal,
+    weibull_fit,
+)
+from trialdraw.analysis.doses.three_plus_three import Characteristics, RuleQuestion, three_plus_three
 from trialdraw.analysis.final_inference import FinalInference, InferenceQuestion, final_inference
 from trialdraw.analysis.group_sequential import GroupSequential, group_sequential
 from trialdraw.analysis.plans import Plan
@@ -84,3 +118,63 @@ def calculate_blinded_reestimation(caller: TokenHolder, body: BlindedQuestion) -
 def calculate_survival(caller: TokenHolder, body: SurvivalQuestion) -> SurvivalComparison:
     """The log-rank test, Cox's hazard ratio and Kaplan-Meier curves."""
     return survival_comparison(body)
+
+
+@_calculator("/boin-boundaries")
+def calculate_boin_boundaries(caller: TokenHolder, body: BoundariesQuestion) -> BoinBoundaries:
+    """The decision table of a BOIN design: when to escalate, de-escalate and eliminate a dose."""
+    return boin_boundaries(body)
+
+
+@_calculator("/boin-choice")
+def calculate_boin_choice(caller: TokenHolder, body: ChoiceQuestion) -> BoinChoice:
+    """The highest tolerated dose at the end of a BOIN trial, by isotonic regression."""
+    return boin_choice(body)
+
+
+@_calculator("/crm-skeleton")
+def calculate_crm_skeleton(caller: TokenHolder, body: SkeletonQuestion) -> Skeleton:
+    """A skeleton for continual reassessment, by Lee and Cheung's indifference intervals."""
+    return crm_skeleton(body)
+
+
+@_calculator("/crm-posterior")
+def calculate_crm_posterior(caller: TokenHolder, body: PosteriorQuestion) -> Reassessment:
+    """Each dose's chance of a toxicity under the continual reassessment model, and the dose nearest the target."""
+    return crm_posterior(body)
+
+
+@_calculator("/three-plus-three")
+def calculate_three_plus_three(caller: TokenHolder, body: RuleQuestion) -> Characteristics:
+    """The exact chance that 3+3 chooses each dose, and the subjects that it treats."""
+    return three_plus_three(body)
+
+
+@_calculator("/d-optimal")
+def calculate_d_optimal(caller: TokenHolder, body: DesignQuestion) -> OptimalDesign:
+    """The doses and shares that estimate a dose-response curve best from censored times."""
+    return d_optimal(body)
+
+
+@_calculator("/weibull-fit")
+def calculate_weibull_fit(caller: TokenHolder, body: FitQuestion) -> FittedCurve:
+    """A quadratic dose response, fitted to censored Weibull times by maximum likelihood."""
+    return weibull_fit(body)
+
+
+@_calculator("/switching")
+def calculate_switching(caller: TokenHolder, body: SwitchingQuestion) -> SwitchingAdjusted:
+    """The effect of a treatment had nobody switched, by three methods, beside intention to treat."""
+    return switching(body)
+
+
+@_calculator("/sensitivity-index")
+def calculate_sensitivity_index(caller: TokenHolder, body: IndexQuestion) -> Sensitivity:
+    """How far each amendment moved the population's mean, its spread and so its effect size."""
+    return sensitivity_index(body)
+
+
+@_calculator("/chow-shao")
+def calculate_chow_shao(caller: TokenHolder, body: OriginalQuestion) -> OriginalMean:
+    """The original population's mean, by regressing the versions' means on what the amendments moved."""
+    return chow_shao(body)

@@ -1,0 +1,1 @@
+"""Inference after a subject has switched treatment, or an amendment has moved the population."""
