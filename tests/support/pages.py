@@ -12,7 +12,8 @@ from tests.support.servers import ok
 PASSWORD = "made up for the tests"
 MARKUP = '<img src=x onerror="throw 1">/{{7*7}}'
 DESKTOP = {"width": 1100, "height": 700}
-AXE = Axe()
+AXE = f"""{Axe().axe_script};
+axe.run({{resultTypes: ["violations"]}}).then(found => found.violations.map(v => [v.id, v.nodes.map(n => n.html)]))"""
 
 
 def new_email():
@@ -82,8 +83,7 @@ def at(page, heading, picture=None):
     page.wait_for_load_state()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     if picture:
-        found = AXE.run(page).response["violations"]
-        assert [(fault["id"], [node["html"] for node in fault["nodes"]]) for fault in found] == []
+        assert not (faults := page.evaluate(AXE)), faults
     if picture and (folder := os.environ.get("SCREENSHOTS")):
         size = page.viewport_size
         for device, viewport in {"desktop": DESKTOP, "phone": size}.items():

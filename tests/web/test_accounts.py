@@ -105,3 +105,9 @@ def test_the_first_start_prints_a_link_that_makes_the_admin(page, new_database):
         expect(page.get_by_role("status")).to_contain_text("has been revoked")
         problem(admin.get("/trials"), 401)
         assert page.goto(link).status == 404
+
+
+def test_the_accessibility_check_can_fail(page):
+    page.set_content("<h1>No labels</h1><input>")
+    with pytest.raises(AssertionError, match="label"):
+        at(page, "No labels", "never-kept")
