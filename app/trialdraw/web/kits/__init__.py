@@ -1,5 +1,5 @@
 """Pages about kits."""
 
-from fastapi import APIRouter
+from trialdraw.web.kits import stock_pages
 
-routers: list[APIRouter] = []
+routers = [stock_pages.router]
