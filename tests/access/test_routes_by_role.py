@@ -31,6 +31,8 @@ STATISTICIAN = ["statistician"]
 T = "/trials/{trial_id}"
 S = f"{T}/subjects/{{subject_id}}"
 REASON = {"reason": "Made up"}
+PHARMACIST = ["pharmacist"]
+KITS = f"{T}/unblinded/kits"
 SIMULATION = {"design": design(), "subjects": 2, "replicates": 2}
 CANDIDATE = {"method": BLOCKS, "subjects": 2}
 
@@ -110,19 +112,37 @@ ROUTES = {
     f"GET {T}/unblinded/lists": (STATISTICIAN, 200, "active", None),
     f"POST {T}/unblinded/lists": (STATISTICIAN, 201, "active", b"arm\nA\n"),
     f"DELETE {T}/unblinded/lists": (STATISTICIAN, 204, "draft", None),
+    f"GET {KITS}": (PHARMACIST, 200, "draft", None),
+    f"GET {KITS}/stock": (PHARMACIST, 200, "draft", None),
+    f"POST {KITS}": (PHARMACIST, 201, "draft", b"kit,arm,site\nnew,A,01\n"),
+    **{
+        f"POST {KITS}/{move}": (PHARMACIST, 200, "draft", REASON | {"site": "01"})
+        for move in ("receive", "quarantine", "release", "remove")
+    },
+    f"POST {S}/kit-replacements": (ENROLLERS + PHARMACIST, 201, "active", REASON | {"kit": "first"}),
 }
 PUBLIC = ["GET /healthz", "GET /readyz"]
 PATHS = json.loads((ROOT / "openapi/openapi.json").read_text())["paths"]
 DOCUMENTED = [f"{method.upper()} {path.removeprefix('/api/v1')}" for path in PATHS for method in PATHS[path]]
 
 
+def stock_up(trial):
+    """So that each move has a kit to make it on, and the first subject gets the kit `first`."""
+    on_hand = "kit,arm,site,expires\nfirst,A,01,2990-01-01\nsecond,A,01,\nthird,B,01,\n"
+    ok(trial.pharmacist.post("/unblinded/kits", content=on_hand), 201)
+    ok(trial.pharmacist.post("/unblinded/kits?in_transit=true", content="kit,arm,site\nlate,A,01\n"), 201)
+    ok(trial.pharmacist.post("/unblinded/kits/quarantine", REASON | {"kits": ["late"]}))
+
+
 def prepare(server, route):
     """A trial in which the route can succeed, and a function that calls it with a token."""
     _, _, status, body = ROUTES[route]
     blinding = "open" if "paper" in route else "double"
-    trial = Trial(server, blinding=blinding, design=design(method=LIST, outcomes=[RELAPSE]))
+    trial = Trial(server, blinding=blinding, design=design(method=LIST, outcomes=[RELAPSE], kits="kit" in route))
     if "candidate_id" not in route:  # A draft that has a list cannot take another method.
         ok(trial.upload("arm\nA\nB\n"), 201)
+    if "kit" in route:
+        stock_up(trial)
     if status != "draft":
         trial.activate().enrol(1, first=2)
     for step in {"paused": ["/pause"], "locked": ["/lock"], "released": ["/lock", "/release"]}.get(status, []):
@@ -190,9 +210,10 @@ def test_everyone_else_is_refused_and_changes_nothing(server, stranger, route):
 @pytest.mark.parametrize("route", [route for route in ROUTES if route.startswith(f"GET {T}/unblinded")])
 def test_every_unblinded_read_is_an_audit_event(server, route):
     trial, call = prepare(server, route)
-    call(trial.statistician.token)
+    role = ROUTES[route][0][0]
+    call(getattr(trial, role).token)
     event = trial.events()[-1]
-    assert (event["kind"], event["actor_name"]) == ("access.unblinded_read", "Test statistician")
+    assert (event["kind"], event["actor_name"]) == ("access.unblinded_read", f"Test {role}")
     assert route.endswith(event["details"]["view"])
 
 

@@ -27,7 +27,7 @@ def test_balance_counts_by_arm_overall_by_level_and_by_stratum(known):
 def test_a_pharmacist_sees_its_own_sites_arms_and_nothing_that_foretells_the_next(known):
     items = known.pharmacist.items("/unblinded/arms")
     assert [(item["subject_id"], item["arm"]) for item in items] == [("S2", "A"), ("S4", "B")]
-    assert set(items[0]) == {"subject_id", "site", "code", "arm", "mode"}
+    assert set(items[0]) == {"subject_id", "site", "code", "arm", "kit", "replacement_kit", "mode"}
 
 
 def test_allocations_carry_the_probabilities_that_they_were_drawn_from(server):

@@ -29,6 +29,7 @@ class Permission(StrEnum):
     ALLOCATIONS_READ = "allocations.read"
     METHOD_MANAGE = "method.manage"
     KITS_MANAGE = "kits.manage"
+    KITS_REPLACE = "kits.replace"
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,12 @@ class Role:
 
 _ANYONE = frozenset({Permission.TRIAL_READ})
 _BLINDED = _ANYONE | {Permission.BLINDED_READ, Permission.OUTCOMES_READ}
-_SITE = _BLINDED | {Permission.SUBJECTS_ENROL, Permission.SUBJECTS_WITHDRAW, Permission.OUTCOMES_RECORD}
+_SITE = _BLINDED | {
+    Permission.SUBJECTS_ENROL,
+    Permission.SUBJECTS_WITHDRAW,
+    Permission.OUTCOMES_RECORD,
+    Permission.KITS_REPLACE,
+}
 _MANAGER = _BLINDED | {
     Permission.TRIAL_MANAGE,
     Permission.DESIGN_AMEND,
@@ -51,7 +57,7 @@ _MANAGER = _BLINDED | {
     Permission.PAPER_ENTER,
     Permission.AUDIT_VERIFY,
 }
-_PHARMACIST = _ANYONE | {Permission.ARMS_READ, Permission.KITS_MANAGE, Permission.PAPER_ENTER}
+_PHARMACIST = _ANYONE | {Permission.ARMS_READ, Permission.KITS_MANAGE, Permission.KITS_REPLACE, Permission.PAPER_ENTER}
 _STATISTICIAN = _ANYONE | {
     Permission.ARMS_READ,
     Permission.BALANCE_READ,

@@ -14,6 +14,7 @@ from trialdraw.design.observations import check_outcomes_kept
 from trialdraw.design.wording import Change, changes
 from trialdraw.enrolment import storage
 from trialdraw.enrolment.closed_tables import StateEntry
+from trialdraw.kits.low_stock import review_sites
 from trialdraw.lists.uploads import drop_list
 from trialdraw.methods.ledger import Carry, Ledger
 from trialdraw.methods.registry import AnyMethod, build_method, spelt_out
@@ -52,7 +53,10 @@ def amend(*, db: Database, actor: Actor, trial_id: str, wanted: NewAmendment, dr
         amendment = Amendment(
             version=trial.design_version + 1,
             changes=differences,
-            effects=list(_effects(ledger, design, (method or ledger.method).reads_list, sent=sent)),
+            effects=[
+                *_effects(ledger, design, (method or ledger.method).reads_list, sent=sent),
+                *_effects_on_kits(ledger.design, design),
+            ],
             warnings=concealed.describe(method, trial.blinding).warnings if method and not unseen else [],
         )
         if method and not dry_run:
@@ -66,6 +70,7 @@ def amend(*, db: Database, actor: Actor, trial_id: str, wanted: NewAmendment, dr
                 **about, **row.model_dump(include={"method_version", "parameters"}), reason=wanted.reason
             )
             trial.record(event, by=actor)
+            review_sites(trial, design)
     return amendment
 
 
@@ -130,6 +135,17 @@ def _effects(ledger: Ledger, design: Design, reads_list: bool, *, sent: bool) ->
     if ledger.method.reads_list:
         yield "The list's unused rows are discarded."
     yield "Nobody can be randomized until the statistician uploads a new list." if reads_list else _EFFECTS[carry]
+
+
+def _effects_on_kits(old: Design, new: Design) -> Iterator[str]:
+    """Told from the designs alone, since blinded roles may know nothing of the stock."""
+    opened = {arm.code for arm in new.open_arms} - {arm.code for arm in old.open_arms}
+    if new.kits and not old.kits:
+        yield "Nobody can be randomized at a site until it has kits of every open arm. Earlier subjects get no kit."
+    elif new.kits and opened:
+        yield "Nobody can be randomized at a site until it has kits of each arm that this opens."
+    elif old.kits and not new.kits:
+        yield "New subjects get no kit. Earlier subjects keep theirs, which can be replaced while the stock lasts."
 
 
 def _carry_over(trial: LockedTrial, ledger: Ledger, method: AnyMethod) -> Ledger:

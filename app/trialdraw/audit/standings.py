@@ -9,6 +9,7 @@ from sqlmodel import Session, col, select
 from trialdraw.audit.tables import AuditEvent, about
 from trialdraw.design import Design
 from trialdraw.design.observations import Observation
+from trialdraw.proof.events.kits import KitReplaced
 from trialdraw.proof.events.outcomes import OutcomeRecorded, OutcomeTakenBack
 from trialdraw.proof.events.subjects import (
     FactorsCorrected,
@@ -20,7 +21,7 @@ from trialdraw.proof.events.subjects import (
 )
 
 MARKS = {MarkedInError.kind: "in_error", SubjectWithdrawn.kind: "withdrawn", SubjectUnblinded.kind: "unblinded"}
-_KINDS = [*MARKS, FactorsCorrected.kind, OutcomeRecorded.kind, OutcomeTakenBack.kind]
+_KINDS = [*MARKS, FactorsCorrected.kind, KitReplaced.kind, OutcomeRecorded.kind, OutcomeTakenBack.kind]
 
 
 class Standing(BaseModel):
@@ -28,6 +29,7 @@ class Standing(BaseModel):
     in_error: bool = Field(False, description="They should not have been randomized. The allocation stands.")
     withdrawn: bool = False
     unblinded: bool = Field(False, description="In an emergency.")
+    replacement_kit: str | None = Field(None, description="The kit that they now have, if their first was replaced.")
     outcomes: dict[str, Observation] = Field({}, description="As they now stand. One that is awaited is left out.")
 
 
@@ -49,6 +51,8 @@ def standings(
             setattr(standing, MARKS[kind], True)
         elif kind == FactorsCorrected.kind:
             standing.corrected_factors = details["factors"]
+        elif kind == KitReplaced.kind:
+            standing.replacement_kit = details["kit"]
         elif kind == OutcomeRecorded.kind:
             standing.outcomes[details["outcome"]] = Observation(**details["observation"])
         elif kind == OutcomeTakenBack.kind:
@@ -59,6 +63,10 @@ def standings(
 def standing_columns(factors: Iterable[str]) -> list[str]:
     """For a spreadsheet. No factor's name has a colon, so none can be taken for one of these."""
     return [*(f"corrected:{name}" for name in factors), *(f"mark:{mark}" for mark in (*MARKS.values(), "from_paper"))]
+
+
+def kit_columns(designs: Iterable[Design]) -> list[str]:
+    return ["kit", "replacement:kit"] if any(design.kits for design in designs) else []
 
 
 def outcome_columns(design: Design) -> list[str]:
@@ -72,6 +80,7 @@ def outcome_columns(design: Design) -> list[str]:
 def standing_cells(subject: Standing) -> dict[str, object]:
     marks = {f"mark:{mark}": getattr(subject, mark) for mark in (*MARKS.values(), "from_paper")}
     cells = marks | {f"corrected:{name}": value for name, value in (subject.corrected_factors or {}).items()}
+    cells["replacement:kit"] = subject.replacement_kit
     for name, known in subject.outcomes.items():
         parts = {"outcome": known.value, "time": known.time, "event": known.event, "missing": bool(known.missing)}
         cells |= {f"{part}:{name}": value for part, value in parts.items()}

@@ -5,15 +5,18 @@ from datetime import UTC
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from sqlmodel import Session, col, func, select
+from sqlalchemy import ColumnElement
+from sqlmodel import Session, col, func, or_, select
 from sqlmodel.sql.expression import SelectOfScalar
 
 from trialdraw.access.actors import Actor
 from trialdraw.api.listing import Fetch, Sheet, batches
-from trialdraw.audit.standings import outcome_columns, standing_cells, standing_columns, standings
+from trialdraw.audit.standings import kit_columns, outcome_columns, standing_cells, standing_columns, standings
+from trialdraw.audit.tables import AuditEvent
 from trialdraw.blinded.schemas import BlindedSubject, SiteRecruitment, Summary
 from trialdraw.database.connections import Database
 from trialdraw.enrolment.tables import EnrolledSubject
+from trialdraw.proof.events.kits import KitReplaced
 from trialdraw.trials.reading import designs_of
 from trialdraw.trials.schemas import TrialView
 from trialdraw.validation import fold
@@ -37,13 +40,32 @@ def latest_subjects(
 
 
 def find_subject(*, db: Database, actor: Actor, trial: TrialView, text: str) -> BlindedSubject | None:
-    """By their id, or failing that by their randomization code."""
-    key = fold(text.replace("\0", ""))
+    """By their id."""
+    query = _within_sites(actor, trial).where(EnrolledSubject.key == fold(text.replace("\0", "")))
     with db.transaction() as session:
-        for matches in col(EnrolledSubject.key) == key, func.lower(EnrolledSubject.code) == key:
-            for _, subject in _blinded(session, trial, _within_sites(actor, trial).where(matches)):
-                return subject
-    return None
+        return next((subject for _, subject in _blinded(session, trial, query)), None)
+
+
+def search_subjects(*, db: Database, actor: Actor, trial: TrialView, text: str) -> list[BlindedSubject]:
+    """By id, code, or any kit that they were given. One subject's id can be the number of another's kit."""
+    text = text.replace("\0", "").strip()
+
+    def is_it(name: Any) -> ColumnElement[bool]:
+        return or_(func.lower(name) == fold(text), name == text)
+
+    details = col(AuditEvent.details)
+    replaced = select(details["subject_id"].as_string()).where(
+        AuditEvent.trial_id == trial.id, AuditEvent.kind == KitReplaced.kind, is_it(details["kit"].as_string())
+    )
+    matches = or_(
+        EnrolledSubject.key == fold(text),
+        is_it(EnrolledSubject.code),
+        is_it(EnrolledSubject.kit),
+        col(EnrolledSubject.subject_id).in_(replaced),
+    )
+    query = _within_sites(actor, trial).where(matches).order_by(col(EnrolledSubject.position))
+    with db.transaction() as session:
+        return [subject for _, subject in _blinded(session, trial, query)]
 
 
 def subject_sheet(db: Database, trial: TrialView) -> Sheet[BlindedSubject]:
@@ -55,8 +77,9 @@ def subject_sheet(db: Database, trial: TrialView) -> Sheet[BlindedSubject]:
             | {"site:date": subject.site_date}
         )
 
-    factors = [factor.name for factor in trial.design.factors_since(*designs_of(db, trial.id).values())]
-    columns = ["subject_id", "site", "code", *factors, "randomized_at", "design_version", "mode"]
+    designs = designs_of(db, trial.id).values()
+    factors = [factor.name for factor in trial.design.factors_since(*designs)]
+    columns = ["subject_id", "site", "code", *kit_columns(designs), *factors, "randomized_at", "design_version", "mode"]
     columns += ["site:date", *standing_columns(factors), *outcome_columns(trial.design)]
     return Sheet(f"{trial.id}-blinded-subjects", columns, cells)
 

@@ -14,6 +14,7 @@ class BlindedSubject(Standing):
     subject_id: str
     site: str
     code: str
+    kit: str | None = Field(description="The first that they were given. See `replacement_kit`.")
     factors: dict[str, str | int | float] = Field(description="As they were used. See `corrected_factors`.")
     randomized_at: Time
     site_date: date = Field(description="The day of that, in the site's time zone.")

@@ -16,7 +16,7 @@ from trialdraw.validation import Document, Label, Line, Number, as_text, fold, m
 SITE = "site"
 
 # Columns that stand beside the factors' own in list files and exports.
-_RESERVED_NAMES = (SITE, "arm", "code", "subject_id", "sequence", "randomized_at", "design_version", "mode")
+_RESERVED_NAMES = (SITE, "arm", "code", "kit", "subject_id", "sequence", "randomized_at", "design_version", "mode")
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 
 Value = str | float

@@ -11,6 +11,8 @@ from trialdraw.design import SITE, Subject
 from trialdraw.design.entry import check_eligibility, check_subject_id
 from trialdraw.enrolment import storage
 from trialdraw.enrolment.schemas import NewSubject, Randomization, SubjectDetails
+from trialdraw.kits.dispensing import full_shelf
+from trialdraw.kits.low_stock import note_stock
 from trialdraw.lists.stock import ListReader
 from trialdraw.methods.allocator import Entries
 from trialdraw.methods.draws import SubjectDraws, draw
@@ -48,6 +50,9 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
         allocator, sequence, seed = ledger.allocator, trial.enrolled + 1, seed_of(vault, trial)
         reader = ListReader(trial, allocator.design, allocator.design.stratum(subject))
         draws = SubjectDraws(lambda label: draw(seed, label, sequence), reader.arm_at)
+        site, shelf = subject.levels[SITE], None
+        if ledger.design.kits:
+            shelf = full_shelf(trial, ledger.design, site=site, timezone=found.timezone, u=draws.number("kit"))
         offer = allocator.offer(entries, subject, draws)
         choice = allocator.choose(offer, draws)
         ledger.allocate(entries, subject, offer, choice)
@@ -55,7 +60,7 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
         list_rows = list(reader.rows.values())
         event = SubjectRandomized(
             subject_id=request.subject_id,
-            site=subject.levels[SITE],
+            site=site,
             code=(list_rows[-1].code if list_rows else None) or found.unused_code,
             factors=subject.values,
             design_version=trial.design_version,
@@ -66,11 +71,15 @@ def enrol(*, db: Database, vault: Vault, actor: Actor, trial_id: str, request: N
             notes=offer.notes,
             draws={label: f"{u:016x}" for label, u in draws.used.items()},
             list_rows=list_rows,
+            kit=shelf.drawn[choice.arm] if shelf else None,
+            dispensed_on=shelf.today.isoformat() if shelf else None,
         )
         with one_round_trip(trial.session):
             link = trial.record(event, by=actor)
             storage.store(trial, event, link, entries)
         _confirm_by_mail(trial, event)
+        if shelf:
+            note_stock(trial, ledger.design, shelf, taken=choice.arm)
     answer = answer_from(trial, dict(event, randomized_at=trial.now, receipt=link.hash))
     return Enrolment(answer, is_new=True, by=actor.id)
 
@@ -81,7 +90,10 @@ def rehearse(*, db: Database, actor: Actor, trial_id: str, request: NewSubject) 
         found = find_at_site(trial, actor, request)
         if found.known:
             return _first_answer(db, trial, found.known, request)
-        return _admit(db, trial, found, request)[0]
+        subject, ledger, _ = _admit(db, trial, found, request)
+        if ledger.design.kits:
+            full_shelf(trial, ledger.design, site=subject.levels[SITE], timezone=found.timezone)
+        return subject
 
 
 def look_up(*, db: Database, actor: Actor, trial_id: str, subject_id: str) -> Randomization:
@@ -154,7 +166,8 @@ def _confirm_by_mail(trial: LockedTrial, event: SubjectRandomized) -> None:
         ["site", "investigator"],
         site=event.site,
         subject=f"subject {event.subject_id} is randomized",
-        body=f"Subject {event.subject_id} has been randomized at site {event.site}, with the code {event.code}.",
+        body=f"Subject {event.subject_id} has been randomized at site {event.site}, with the code {event.code}."
+        + (f"\nGive them kit {event.kit}." if event.kit else ""),
         page=f"/subjects/{quote(event.subject_id, safe='')}",
     )
 

@@ -9,6 +9,7 @@ from psycopg.types.json import Json
 from sqlmodel import Session
 
 from trialdraw.database.connections import sql
+from trialdraw.kits.dispensing import give
 from trialdraw.methods.allocator import Entries
 from trialdraw.proof.chain import Link
 from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled
@@ -22,7 +23,7 @@ _LOOK_UP = """
     SELECT
         (
             SELECT to_json(known) FROM (
-                SELECT subject_id, site, code, factors, design_version, randomized_at, receipt,
+                SELECT subject_id, site, code, factors, design_version, randomized_at, receipt, kit,
                     nullif(from_paper, false) AS from_paper, (
                     SELECT arm FROM allocations WHERE trial_id = %(trial_id)s AND subject_key = %(subject)s
                 ) AS arm, (
@@ -33,6 +34,7 @@ _LOOK_UP = """
         ) AS known,
         sites.code AS site,
         sites.open AS site_is_open,
+        sites.timezone,
         (SELECT true FROM subjects WHERE trial_id = %(trial_id)s AND code = %(code)s) AS code_is_taken
     FROM (VALUES (1)) AS always LEFT JOIN sites ON sites.trial_id = %(trial_id)s AND sites.key = %(site)s
 """
@@ -46,11 +48,11 @@ _WRITE = f"""
     WITH subject AS (
         INSERT INTO subjects (
             trial_id, key, subject_id, site, code, factors, design_version,
-            randomized_at, position, receipt, from_paper
+            randomized_at, position, receipt, from_paper, kit
         )
         VALUES (
             %(trial_id)s, %(key)s, %(subject_id)s, %(site)s, %(code)s, %(factors)s, %(design_version)s,
-            %(randomized_at)s, %(position)s, %(receipt)s, %(from_paper)s
+            %(randomized_at)s, %(position)s, %(receipt)s, %(from_paper)s, %(kit)s
         )
     ), allocation AS (
         INSERT INTO allocations (trial_id, sequence, subject_key, arm, slot, weights, notes)
@@ -66,6 +68,7 @@ class Found:
     """The subject with their arm, if they have been randomized."""
     site: str | None
     site_is_open: bool | None
+    timezone: str
     unused_code: str
 
 
@@ -75,7 +78,7 @@ def find(session: Session, trial_id: str, *, subject_id: str, site: str = "") ->
         code = _random_code()
         [row] = sql(session, _LOOK_UP, names | {"code": code})
         if not row.code_is_taken:
-            return Found(row.known, row.site, row.site_is_open, code)
+            return Found(row.known, row.site, row.site_is_open, row.timezone or "UTC", code)
 
 
 def _random_code() -> str:
@@ -98,3 +101,5 @@ def store(trial: LockedTrial, event: SubjectEnrolled, link: Link, entries: Entri
     values = {"randomized_at": trial.now} | dict(event) | {name: Json(document) for name, document in documents.items()}
     values |= {"trial_id": trial.id, "key": fold(event.subject_id), "from_paper": isinstance(event, EnteredFromPaper)}
     sql(trial.session, _WRITE, values | {"position": link.position, "receipt": link.hash})
+    if event.kit:
+        give(trial, event.kit, to=event.subject_id)

@@ -33,3 +33,5 @@ class EnrolledSubject(SQLModel, table=True):
     """That of its audit event."""
     receipt: str
     from_paper: bool = False
+    kit: str | None = None
+    """The first that they were given."""

@@ -19,9 +19,7 @@ class Kit(SQLModel, table=True):
     __tablename__ = "kits"
     __table_args__ = (
         UniqueConstraint("trial_id", "position"),
-        Index(
-            "kits_shelf_index", "trial_id", "site", "arm", "expires", "place", postgresql_where=text(ON_THE_SHELF)
-        ),
+        Index("kits_shelf_index", "trial_id", "site", "arm", "expires", "place", postgresql_where=text(ON_THE_SHELF)),
         _at_a_site(),
     )
 

@@ -3,20 +3,21 @@
 from collections.abc import Collection
 
 from procrastinate import JobContext
-from sqlmodel import col, select
 
 from trialdraw.access.notices import tell
 from trialdraw.database.connections import sql
 from trialdraw.design import Design
 from trialdraw.jobs.queue import database_of, queue
-from trialdraw.kits.closed_tables import Kit
 from trialdraw.kits.shelf import ENOUGH, Shelf, read_shelf
 from trialdraw.trials.concealed import full_design
 from trialdraw.trials.lock import LockedTrial, locked_trial
 from trialdraw.trials.reading import sites_of
-from trialdraw.trials.tables import Trial
 
 _NOTE = "INSERT INTO low_sites (trial_id, site) VALUES (%(trial_id)s, %(site)s)"
+_RECRUITING = """
+    SELECT id FROM trials JOIN designs ON trial_id = id AND version = design_version
+    WHERE status = 'active' AND document ->> 'kits' = 'true'
+"""
 _FORGET = "DELETE FROM low_sites WHERE trial_id = %(trial_id)s AND site = %(site)s"
 
 
@@ -35,19 +36,18 @@ def note_stock(trial: LockedTrial, design: Design, shelf: Shelf, *, taken: str |
 
 def review_sites(trial: LockedTrial, design: Design, codes: Collection[str] | None = None) -> None:
     arms = [arm.code for arm in design.open_arms]
-    for site in sites_of(trial.session, trial.id):
-        if design.kits and site.open and (codes is None or site.code in codes):
+    for site in sites_of(trial.session, trial.id) if design.kits else ():
+        if site.open and (codes is None or site.code in codes):
             note_stock(trial, design, read_shelf(trial, site=site.code, timezone=site.timezone, arms=arms))
 
 
 @queue.periodic(cron="17 * * * *")
 @queue.task(name="kits.review", queueing_lock="kits.review", pass_context=True)
 def review_trials(context: JobContext, timestamp: int) -> None:
-    """A site also falls low when nobody touches its kits: they expire, or an arm is opened."""
+    """A site also falls low when nobody touches its kits: they expire, or it starts with too few."""
     db = database_of(context)
-    has_kits = select(Kit).where(Kit.trial_id == Trial.id).exists()
     with db.transaction() as session:
-        trial_ids = session.exec(select(Trial.id).where(col(Trial.status) == "active", has_kits)).all()
-    for trial_id in trial_ids:
+        trials = sql(session, _RECRUITING).fetchall()
+    for (trial_id,) in trials:
         with locked_trial(db, trial_id) as trial:
             review_sites(trial, full_design(trial.session, trial))

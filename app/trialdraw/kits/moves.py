@@ -3,12 +3,9 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from sqlmodel import col, delete, select, update
-
 from trialdraw.access.actors import Actor
 from trialdraw.database.connections import Database, sql
 from trialdraw.kits.low_stock import review_sites
-from trialdraw.kits.parsing import MOST_FAULTS
 from trialdraw.kits.schemas import KitSelection, MovedKits
 from trialdraw.kits.stock import KitRow, kits_at, own_sites
 from trialdraw.problems import Conflict, Fault, Invalid, listed

@@ -17,11 +17,17 @@ from trialdraw.kits.giveaways import Printed, giveaways
 from trialdraw.kits.schemas import ArmStock, State
 from trialdraw.kits.shelf import ENOUGH, date_at
 from trialdraw.problems import listed
+from trialdraw.proof.kit_stock import StockedKit
 from trialdraw.trials.reading import sites_of
 from trialdraw.trials.tables import Site
 
 _SOON = timedelta(days=30)
 _AT_SITES = "SELECT * FROM kits WHERE trial_id = %(trial_id)s AND site = ANY(%(sites)s) {} ORDER BY position"
+_AS_REPLAYED = """
+    SELECT key, kit, arm, site, to_char(expires, 'YYYY-MM-DD') AS expires, batch, place, in_transit, quarantined,
+        subject_id, replaced
+    FROM kits WHERE trial_id = %(trial_id)s
+"""
 
 KitRow = Any
 """A row of the table of kits. There can be too many to make an object of each."""
@@ -44,6 +50,12 @@ def own_sites(session: Session, trial_id: str, actor: Actor) -> list[Site]:
 def kits_at(session: Session, trial_id: str, sites: list[str], *, keys: list[str] | None = None) -> list[KitRow]:
     statement = _AT_SITES.format("AND key = ANY(%(keys)s)" if keys else "")
     return sql(session, statement, {"trial_id": trial_id, "sites": sites, "keys": keys}).fetchall()
+
+
+def stored_kits(session: Session, trial_id: str) -> dict[str, StockedKit]:
+    """In the form that replay makes."""
+    rows = sql(session, _AS_REPLAYED, {"trial_id": trial_id})
+    return {key: StockedKit(*fields) for key, *fields in rows}
 
 
 def dates_at(session: Session, sites: list[Site]) -> dict[str, date]:
@@ -80,19 +92,21 @@ class Inventory:
             for arm in self.design.arms
         ]
 
+    @cached_property
+    def giveaways(self) -> list[str]:
+        uploads = defaultdict(list)
+        for kit in self.kits:
+            uploads[kit.upload].append(Printed(kit.kit, kit.batch, kit.expires, kit.arm))
+        return giveaways(list(uploads.values()))
+
     def warnings(self, *, status: str, blinding: str) -> list[str]:
         """None names an arm or counts by arm, so that an upload's answer is no unblinded read."""
-        found = [*self._shortages()] if status in ("draft", "active", "paused") else []
+        found = [*self._shortages()] if self.design.kits and status in ("draft", "active", "paused") else []
         found += self._expiries()
         arms = {arm.code for arm in self.design.arms}
         if strays := listed(kit.kit for kit in self.kits if kit.arm not in arms):
             found.append(f"The design no longer has the arm of these kits. Remove them: {strays}.")
-        if blinding == "double":
-            uploads = defaultdict(list)
-            for kit in self.kits:
-                uploads[kit.upload].append(Printed(kit.kit, kit.batch, kit.expires, kit.arm))
-            found += giveaways(list(uploads.values()))
-        return found
+        return found + self.giveaways if blinding == "double" else found
 
     def _shortages(self) -> Iterator[str]:
         out = {stock.site for stock in self.by_arm if stock.low and not stock.kits["available"]}
@@ -113,9 +127,9 @@ class Inventory:
         for site, numbers in past.items():
             yield f"Expired kits at site {site} will not be dispensed. Quarantine them: {listed(numbers, most=10)}."
         for site, dates in soon.items():
-            many = "A kit at site {} expires" if len(dates) == 1 else f"{len(dates):,} kits at site {{}} expire"
+            many = f"{len(dates):,} kits at site {site} expire" if dates[1:] else f"A kit at site {site} expires"
             first = "" if len(set(dates)) == 1 else "the first "
-            yield f"{many.format(site)} within {_SOON.days} days, {first}on {in_words(min(dates))}."
+            yield f"{many} within {_SOON.days} days, {first}on {in_words(min(dates))}."
 
 
 def take_inventory(session: Session, trial_id: str, design: Design, sites: list[Site]) -> Inventory:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sqlmodel import func, select
 
 from trialdraw.access.actors import Actor
+from trialdraw.access.notices import tell
 from trialdraw.database.connections import Database, driver, sql
 from trialdraw.design import Design
 from trialdraw.kits.closed_tables import Kit
@@ -23,6 +24,8 @@ from trialdraw.validation import fold, quoted
 from trialdraw.vault import Vault
 
 _TAKEN = "SELECT key FROM kits WHERE trial_id = %(trial_id)s AND key = ANY(%(keys)b)"
+_CHECK = "Kits have been uploaded, and there is a warning about their labels. Read it before any is dispensed:"
+"""It does not say what gives the arms away, since that would tell a reader where to look."""
 
 
 class _NewKit(NamedTuple):
@@ -66,6 +69,8 @@ def upload_kits(
             _store(trial, [kit._replace(upload=link.position) for kit in new.values()])
             if not options.in_transit:
                 review_sites(trial, design, supplied)
+            if trial.blinding == "double" and after.giveaways:
+                tell(trial, ["pharmacist"], site=supplied, subject="check the new kits", body=_CHECK, page="/kits")
     return UploadedKits(rows=len(new), warnings=warnings)
 
 

@@ -38,7 +38,7 @@ def split(event: TrialEvent, salt: str) -> tuple[str, Json, Json]:
     fields = event.model_dump(mode="json")
     if event.opaque:
         return OPAQUE_KIND, {}, {"salt": salt, "kind": event.kind, "fields": fields}
-    details = {name: fields.pop(name) for name in event.public}
+    details = {name: fields.pop(name) for name in event.public if name in fields}
     return event.kind, details, {"salt": salt, "fields": fields}
 
 

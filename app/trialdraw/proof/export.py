@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from trialdraw.problems import Problem
 from trialdraw.proof.chain import ChainCheck, Link, join, matches
 from trialdraw.proof.events import Json
-from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled
+from trialdraw.proof.events.kits import KitReplaced
+from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled, SubjectRandomized
 from trialdraw.proof.events.trials import ENDED
 from trialdraw.proof.replay import Replay
 from trialdraw.validation import fold
@@ -80,6 +82,8 @@ class Verifier:
             problems.append("its closed part has been changed")
         event = join(record.event, record.closed)
         problems += self.replay.step(event)
+        if isinstance(event, SubjectRandomized | KitReplaced) and not _could_be(event.dispensed_on, record.event.at):
+            problems.append("the kit's expiry was judged by another day than the event's")
         if isinstance(event, SubjectEnrolled):
             if record.stored is None:
                 problems.append("its subject or allocation is missing from the tables")
@@ -112,7 +116,12 @@ class Verifier:
 def _as_stored(event: SubjectEnrolled, link: Link) -> Json:
     derived = {"key": fold(event.subject_id), "receipt": link.hash, "from_paper": isinstance(event, EnteredFromPaper)}
     fields = event.model_dump(include={*SubjectEnrolled.model_fields, "randomized_at"})
-    return {"randomized_at": link.at} | fields | derived
+    return {"randomized_at": link.at, "kit": None} | fields | derived
+
+
+def _could_be(day: str | None, moment: str) -> bool:
+    """In some time zone. The rules of the site's own may have changed since."""
+    return day is None or bool(abs(np.datetime64(day) - np.datetime64(moment[:10])) <= np.timedelta64(1, "D"))
 
 
 def _differences(stored: Json, expected: Json) -> list[str]:

@@ -6,12 +6,14 @@ and an index finds it without counting the rest.
 """
 
 from bisect import bisect_left, insort
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from trialdraw.methods.draws import draw
+from trialdraw.methods.ledger import Enrolled
 from trialdraw.proof.events.kits import (
+    KitReplaced,
     KitsMoved,
     KitsQuarantined,
     KitsReceived,
@@ -34,9 +36,9 @@ def shuffle_of(seed: bytes) -> str:
     return f"{draw(seed, 'kit', 0):016x}"
 
 
-def kit_draw(seed: bytes, sequence: int, replacement: int = 0) -> int:
-    """For the first kit of allocation number `sequence`, or for its replacements, from 1."""
-    return draw(seed, f"kit:{sequence}", replacement) if replacement else draw(seed, "kit", sequence)
+def replacement_draw(seed: bytes, sequence: int, replacement: int) -> int:
+    """For the subject of allocation number `sequence`, whose replacements count from 1."""
+    return draw(seed, f"kit:{sequence}", replacement)
 
 
 def point_of(u: int) -> int:
@@ -73,11 +75,15 @@ class StockedKit:
 class KitStock:
     """Each method takes in what happened, and yields what is wrong with it."""
 
-    def __init__(self) -> None:
+    def __init__(self, seed: bytes | None) -> None:
+        self._seed = seed
+        self._replacements: Counter[int] = Counter()
         self.kits: dict[str, StockedKit] = {}
         self._shelves: defaultdict[tuple[str, str], list[tuple[str, int, str]]] = defaultdict(list)
 
     def upload(self, event: KitsUploaded) -> Iterator[str]:
+        if self._seed and event.shuffle != shuffle_of(self._seed):
+            yield "the kits' shuffle is not the seed's"
         for listed in event.kits:
             if fold(listed.kit) in self.kits:
                 yield f"kit {listed.kit} was uploaded twice"
@@ -93,12 +99,23 @@ class KitStock:
                 setattr(kit, *MOVES[type(event)])
                 self._put(kit)
 
+    def replace(self, event: KitReplaced, subject: Enrolled) -> Iterator[str]:
+        old, u = self.kits[fold(event.replaced)], int(event.draw, 16)
+        if old.subject_id != event.subject_id or old.replaced:
+            yield f"kit {event.replaced} was not the subject's"
+        self._replacements[subject.sequence] += 1
+        if self._seed and u != replacement_draw(self._seed, subject.sequence, self._replacements[subject.sequence]):
+            yield "a recorded draw is not the seed's"
+        yield from self.check_draw(event.kit, site=subject.site, arm=subject.arm, today=event.dispensed_on, u=u)
+        old.replaced = True
+        self.dispense(event.kit, event.subject_id)
+
     def remove_site(self, site: str) -> None:
         for kit in [kit for kit in self.kits.values() if kit.site == site]:
             self._take(kit.kit)
 
     def check_draw(
-        self, number: str, *, site: str, arm: str, needed: Collection[str], today: str, u: int
+        self, number: str, *, site: str, arm: str, today: str, u: int, needed: Collection[str] = ()
     ) -> Iterator[str]:
         """`needed` has the arms of which the site had to have a kit."""
         kit, drawn = self.kits[fold(number)], self._drawn(site, arm, today, u)

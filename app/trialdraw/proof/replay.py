@@ -13,6 +13,7 @@ from trialdraw.methods.ledger import Carry, Enrolled, Ledger
 from trialdraw.methods.registry import AnyMethod, build_method
 from trialdraw.problems import Conflict
 from trialdraw.proof.events import TrialEvent
+from trialdraw.proof.events.kits import KitReplaced, KitsMoved, KitsUploaded
 from trialdraw.proof.events.lists import ListDiscarded, ListUploaded
 from trialdraw.proof.events.outcomes import OutcomeEvent, OutcomeRecorded
 from trialdraw.proof.events.subjects import (
@@ -35,6 +36,7 @@ from trialdraw.proof.events.trials import (
     TrialRegistered,
     TrialReleased,
 )
+from trialdraw.proof.kit_stock import KitStock
 from trialdraw.proof.list_chain import ListCheck
 from trialdraw.validation import fold
 
@@ -52,6 +54,7 @@ class Replay:
         self.in_force: TrialActivated | DesignAmended | None = None
         self.subjects: dict[str, Enrolled] = {}
         """By their folded ids."""
+        self.stock = KitStock(seed)
         self._ledger: Ledger | None = None
         self._open_sites: dict[str, bool] = {}
         self._lists: defaultdict[tuple[str, ...], ListCheck] = defaultdict(ListCheck)
@@ -72,6 +75,7 @@ class Replay:
                 self._open_sites[event.site] = event.open
             case SiteRemoved():
                 del self._open_sites[event.site]
+                self.stock.remove_site(event.site)
             case TrialActivated():
                 yield from self._activate(event)
             case DesignAmended():
@@ -91,6 +95,8 @@ class Replay:
                 if self.activation:
                     yield "the list was discarded after activation"
                 self._lists.clear()
+            case KitsUploaded() | KitsMoved() | KitReplaced():
+                yield from self._follow_kits(event)
             case SubjectEnrolled():
                 yield from self._enrol(event)
             case SubjectNoted():
@@ -136,6 +142,18 @@ class Replay:
             if self.status not in UNLOCKED:
                 yield "an allocation was entered from paper after the lock"
             self.ledger.count(self.entries, enrolled)
+            if event.kit:
+                yield from self.stock.check_handed_out(event.kit, site=event.site, arm=event.arm)
+        if event.kit:
+            self.stock.dispense(event.kit, event.subject_id)
+
+    def _follow_kits(self, event: KitsUploaded | KitsMoved | KitReplaced) -> Iterator[str]:
+        if self.status not in ("draft", *UNLOCKED):
+            yield "the kits were changed after the lock"
+        if isinstance(event, KitReplaced):
+            yield from self.stock.replace(event, self.subjects[fold(event.subject_id)])
+        else:
+            yield from self.stock.move(event) if isinstance(event, KitsMoved) else self.stock.upload(event)
 
     def _note(self, event: SubjectNoted) -> Iterator[str]:
         after = before = self.subjects[fold(event.subject_id)]
@@ -188,6 +206,13 @@ class Replay:
             yield "the recorded probabilities are not the method's"
         if choice != allocator.choose(offer, draws):
             yield "the recorded arm is not the one that the draw gives"
+        if allocator.design.kits != bool(event.kit):
+            yield "the design has kits and the subject got none, or the other way round"
+        elif event.kit:
+            today, u = event.dispensed_on or "", draws.number("kit")
+            yield from self.stock.check_draw(
+                event.kit, site=event.site, arm=event.arm, today=today, u=u, needed=allocator.slots
+            )
         if self.seed and any(u != draw(self.seed, label, event.sequence) for label, u in draws.used.items()):
             yield "a recorded draw is not the seed's"
         self.ledger.allocate(self.entries, subject, offer, choice)

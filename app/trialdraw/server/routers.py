@@ -11,7 +11,7 @@ from trialdraw.planning import routes as planning
 from trialdraw.server import health
 from trialdraw.subjects import routes as subjects
 from trialdraw.trials import routes as trials
-from trialdraw.unblinded import release_routes
+from trialdraw.unblinded import kit_routes, release_routes
 from trialdraw.unblinded import routes as unblinded
 from trialdraw.web import accounts, docs_page, home_pages, kits, oversight, setup
 from trialdraw.web import subjects as subject_pages
@@ -26,6 +26,7 @@ ROUTERS = [
     account_routes.router,
     blinded.router,
     unblinded.router,
+    kit_routes.router,
     release_routes.router,
     planning.router,
     calculation_routes.router,

@@ -8,6 +8,9 @@ from trialdraw.design.entry import check_subject_id
 from trialdraw.enrolment import storage
 from trialdraw.enrolment.enrol import answer_from, find_at_site, site_named
 from trialdraw.enrolment.schemas import Randomization
+from trialdraw.kits.closed_tables import Kit
+from trialdraw.kits.dispensing import unused_kit
+from trialdraw.kits.low_stock import review_sites
 from trialdraw.methods.ledger import Enrolled
 from trialdraw.problems import Conflict, Fault, Forbidden, Invalid
 from trialdraw.proof.events.subjects import EnteredFromPaper
@@ -27,6 +30,7 @@ def enter_from_paper(*, db: Database, actor: Actor, trial_id: str, made: PaperAl
             raise Conflict(f"Subject {quoted(made.subject_id)} has an allocation here already, and that one stands.")
         ledger, site = ledger_for(db, trial), site_named(trial, found, made)
         check_subject_id(ledger.design.subject_id_pattern, made.subject_id, site)
+        kit = unused_kit(trial, made.kit, site=site) if made.kit else None
         event = EnteredFromPaper(
             subject_id=made.subject_id,
             site=site,
@@ -36,7 +40,8 @@ def enter_from_paper(*, db: Database, actor: Actor, trial_id: str, made: PaperAl
             sequence=trial.enrolled + 1,
             randomized_at=_time(trial, made),
             reason=made.reason,
-            arm=_arm(trial, actor, ledger.design, made),
+            arm=_arm(trial, actor, ledger.design, made, kit),
+            kit=kit.kit if kit else None,
             slot=0,
             weights={},
             notes={},
@@ -45,6 +50,7 @@ def enter_from_paper(*, db: Database, actor: Actor, trial_id: str, made: PaperAl
         ledger.count(entries, Enrolled(event.sequence, site, event.factors, event.arm, slot=0, slots=0))
         link = trial.record(event, by=actor)
         storage.store(trial, event, link, entries)
+        review_sites(trial, ledger.design, [site])
     return answer_from(trial, dict(event, receipt=link.hash, from_paper=True))
 
 
@@ -57,10 +63,19 @@ def _time(trial: LockedTrial, made: PaperAllocation) -> str:
     return timestamp(made.randomized_at)
 
 
-def _arm(trial: LockedTrial, actor: Actor, design: Design, made: PaperAllocation) -> str:
+def _arm(trial: LockedTrial, actor: Actor, design: Design, made: PaperAllocation, kit: Kit | None) -> str:
+    codes = [arm.code for arm in design.arms]
+    if made.arm is None and kit:
+        if kit.arm not in codes:
+            raise Invalid(Fault("kit", f"Kit {kit.kit} is not of this design. Ask the pharmacist.", made.kit))
+        return kit.arm
+    if made.arm is None and design.kits:
+        raise Invalid(Fault("kit", "This is required."))
     if trial.blinding == "double" and not actor.unblinded:
         raise Forbidden("Your role is blinded, so it cannot give an arm. Ask the pharmacist or the statistician.")
-    codes = [arm.code for arm in design.arms]
     if made.arm is None:
         raise Invalid(Fault("arm", "This is required.", allowed=codes))
-    return match("arm", made.arm, codes, what="an arm")
+    arm = match("arm", made.arm, codes, what="an arm")
+    if kit and kit.arm != arm:
+        raise Invalid(Fault("arm", f"Kit {kit.kit} is of another arm. Check both against the paper.", made.arm))
+    return arm

@@ -14,7 +14,7 @@ from trialdraw.trials.lock import LockedTrial
 from trialdraw.validation import fold
 
 _SUBJECTS = """
-    SELECT subject_id, design_version, sequence, site, factors, arm, slot, notes,
+    SELECT subject_id, design_version, sequence, site, factors, arm, slot, notes, kit, from_paper,
         coalesce(json_array_length(weights -> arm), 0) AS slots
     FROM subjects JOIN allocations ON allocations.trial_id = subjects.trial_id AND subject_key = key
     WHERE subjects.trial_id = %(trial_id)s
@@ -25,6 +25,8 @@ _SUBJECTS = """
 class Record:
     subject_id: str
     design_version: int
+    kit: str | None
+    from_paper: bool
     standing: Standing
     enrolled: Enrolled
 
@@ -40,7 +42,7 @@ def record_of(trial: LockedTrial, actor: Actor, subject_id: str) -> Record:
     if row is None or not actor.reaches(row.site):
         raise no_such_subject(subject_id)
     standing = standings(trial.session, trial.id, [row.subject_id])[row.subject_id]
-    return Record(row.subject_id, row.design_version, standing, _enrolled(row, standing))
+    return Record(row.subject_id, row.design_version, row.kit, row.from_paper, standing, _enrolled(row, standing))
 
 
 def everyone(trial: LockedTrial) -> Iterator[Enrolled]:

@@ -2,18 +2,29 @@
 
 from typing import Annotated
 
+from fastapi import Response
+
 from trialdraw.access.actors import Actor
 from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
-from trialdraw.api.routing import Db, api_router
+from trialdraw.api.routing import Db, Keys, api_router
 from trialdraw.enrolment.schemas import Randomization
-from trialdraw.subjects import emergencies, mistakes, paper
-from trialdraw.subjects.schemas import Correction, Grounds, PaperAllocation, Recorded, Unblinding
+from trialdraw.subjects import emergencies, mistakes, paper, replacements
+from trialdraw.subjects.schemas import (
+    Correction,
+    Grounds,
+    KitReplacement,
+    NewKit,
+    PaperAllocation,
+    Recorded,
+    Unblinding,
+)
 
 router = api_router("/trials/{trial_id}", "Mistakes and emergencies")
 Investigator = Annotated[Actor, requires(Permission.SUBJECTS_UNBLIND)]
 Manager = Annotated[Actor, requires(Permission.SUBJECTS_CORRECT)]
 Carer = Annotated[Actor, requires(Permission.SUBJECTS_WITHDRAW)]
+Dispenser = Annotated[Actor, requires(Permission.KITS_REPLACE)]
 Clerk = Annotated[Actor, requires(Permission.PAPER_ENTER)]
 
 
@@ -39,6 +50,18 @@ def correct_factors(db: Db, actor: Manager, trial_id: str, subject_id: str, body
 def withdraw_subject(db: Db, actor: Carer, trial_id: str, subject_id: str, body: Grounds) -> Recorded:
     """Record that the subject has left the trial. The allocation stands."""
     return mistakes.withdraw(db=db, actor=actor, trial_id=trial_id, subject_id=subject_id, reason=body.reason)
+
+
+@router.post("/subjects/{subject_id:path}/kit-replacements", status_code=201, responses={200: {"model": NewKit}})
+def replace_kit(
+    db: Db, vault: Keys, actor: Dispenser, trial_id: str, subject_id: str, body: KitReplacement, response: Response
+) -> NewKit:
+    """Give the subject another kit of their arm. The same request again gets the same answer, with a 200."""
+    answer, is_new = replacements.replace_kit(
+        db=db, vault=vault, actor=actor, trial_id=trial_id, subject_id=subject_id, wanted=body
+    )
+    response.status_code = 201 if is_new else 200
+    return answer
 
 
 @router.post("/paper-allocations", status_code=201, response_model_exclude_none=True)

@@ -19,12 +19,23 @@ class Correction(Grounds):
 class PaperAllocation(SubjectDetails, Grounds):
     randomized_at: AwareDatetime = Field(description="When it was made, with its offset from UTC.")
     arm: Label | None = Field(None, description="In a double-blind trial, only an unblinded role can give this.")
+    kit: Label | None = Field(None, description="The kit that was handed out, from which the arm is taken.")
+
+
+class KitReplacement(Document):
+    kit: Label = Field(description="The kit that the subject has now.")
+    reason: Line = Field(description="Blinded people read it, unless it is a pharmacist's.")
 
 
 class Recorded(BaseModel):
     subject_id: str
     recorded_at: Time
     receipt: str
+
+
+class NewKit(Recorded):
+    kit: str
+    replaced: str
 
 
 class Unblinding(Recorded):

@@ -6,7 +6,14 @@ from typing import Any
 from sqlmodel import col, select
 
 from trialdraw.api.listing import Fetch, Sheet, batches
-from trialdraw.audit.standings import Standing, outcome_columns, standing_cells, standing_columns, standings
+from trialdraw.audit.standings import (
+    Standing,
+    kit_columns,
+    outcome_columns,
+    standing_cells,
+    standing_columns,
+    standings,
+)
 from trialdraw.design import SITE
 from trialdraw.enrolment.closed_tables import Allocation
 from trialdraw.enrolment.tables import EnrolledSubject
@@ -54,7 +61,8 @@ def arms(reading: Unblinded) -> Fetch[SubjectArm]:
 
 
 def arm_sheet(reading: Unblinded) -> Sheet[SubjectArm]:
-    return Sheet(f"{reading.trial_id}-arms", list(SubjectArm.model_fields))
+    columns = ["subject_id", "site", "code", "arm", *kit_columns(reading.designs.values()), "mode"]
+    return Sheet(f"{reading.trial_id}-arms", columns, lambda row: dict(row) | {"replacement:kit": row.replacement_kit})
 
 
 def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:
@@ -69,7 +77,7 @@ def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:
 
     design, designs = reading.design, reading.designs.values()
     factors = [factor.name for factor in design.factors_since(*designs)]
-    columns = ["sequence", "subject_id", "site", "code", "arm"]
+    columns = ["sequence", "subject_id", "site", "code", "arm", *kit_columns(designs)]
     columns += factors
     columns += dict.fromkeys(f"level:{f.name}" for version in designs for f in version.factors if f.cutpoints)
     columns += [f"probability:{arm.code}" for arm in design.arms]

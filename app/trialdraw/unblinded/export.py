@@ -12,10 +12,12 @@ from trialdraw.audit.tables import AuditEvent, last_position
 from trialdraw.database.connections import timestamp
 from trialdraw.enrolment.closed_tables import Allocation, StateEntry
 from trialdraw.enrolment.tables import EnrolledSubject
+from trialdraw.kits.stock import stored_kits
 from trialdraw.methods.allocator import TOLERANCE, Entries
 from trialdraw.proof.events import Json
 from trialdraw.proof.events.trials import ENDED
 from trialdraw.proof.export import FORMAT_VERSION, Header, Record, Verification, Verifier
+from trialdraw.proof.kit_stock import StockedKit
 from trialdraw.trials.concealed import seed_of, stored_design
 from trialdraw.trials.reading import find_trial
 from trialdraw.unblinded.allocations import OWN_ALLOCATION
@@ -30,6 +32,7 @@ class _Snapshot:
     header: Header
     seed: bytes | None
     entries: Entries
+    kits: dict[str, StockedKit]
     last: int
 
 
@@ -55,6 +58,8 @@ def verify(reading: Unblinded, vault: Vault, receipts: Iterable[str]) -> Verific
             verifier.check(record)
     if not _same_state(snapshot.entries, verifier.replay.entries):
         verifier.chain.report("The method's stored state is not the one that the trail leads to.")
+    if snapshot.kits != verifier.replay.stock.kits:
+        verifier.chain.report("The stored kits are not those that the trail leads to.")
     return verifier.finish()
 
 
@@ -79,7 +84,8 @@ def _snapshot(reading: Unblinded, vault: Vault) -> _Snapshot:
             seed=seed.hex() if seed and trial.status in ENDED else None,
         )
         entries = session.exec(select(StateEntry.key, StateEntry.entry).where(StateEntry.trial_id == trial.id))
-        return _Snapshot(header, seed, {key: list(entry) for key, entry in entries}, last_position(session, trial.id))
+        state = {key: list(entry) for key, entry in entries}
+        return _Snapshot(header, seed, state, stored_kits(session, trial.id), last_position(session, trial.id))
 
 
 def _count(session: Session, table: type[EnrolledSubject | Allocation], trial_id: str) -> int:

@@ -7,7 +7,7 @@ from fastapi import Depends, Query, Response
 from trialdraw.access.actors import Actor
 from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
-from trialdraw.api.listing import ListQuery, Sheet, download, list_of, listing, short_listing
+from trialdraw.api.listing import ListQuery, download, list_of, listing, short_listing
 from trialdraw.api.routing import FILE_BODY, Db, Keys, api_router, uploaded_file
 from trialdraw.audit.schemas import VerificationQuery
 from trialdraw.design.document import MethodChoice
@@ -40,8 +40,7 @@ def list_unblinded_subjects(db: Db, actor: Analyst, trial_id: str, options: List
 def list_arms(db: Db, actor: Pharmacist, trial_id: str, options: ListQuery) -> Any:
     """The arms of your sites' subjects."""
     reading = unblind(db=db, actor=actor, trial_id=trial_id, view="arms")
-    sheet: Sheet[SubjectArm] = Sheet(f"{trial_id}-arms", list(SubjectArm.model_fields))
-    return listing(options, allocations.arms(reading), sheet)
+    return listing(options, allocations.arms(reading), allocations.arm_sheet(reading))
 
 
 @router.get("/balance")

@@ -13,6 +13,8 @@ class SubjectArm(BaseModel):
     site: str
     code: str
     arm: str
+    kit: str | None = Field(description="The first that they were given.")
+    replacement_kit: str | None = Field(None, description="The kit that they now have, if their first was replaced.")
     mode: Mode
 
 

@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+from pydantic import Field
+
 from trialdraw.proof.events.base import TrialEvent
 from trialdraw.proof.events.lists import ListedRow
 
@@ -14,7 +16,7 @@ class SubjectEvent(TrialEvent):
 
 
 class SubjectEnrolled(SubjectEvent):
-    public: ClassVar[tuple[str, ...]] = ("subject_id", "site", "code", "factors", "design_version")
+    public: ClassVar[tuple[str, ...]] = ("subject_id", "site", "code", "factors", "design_version", "kit")
 
     code: str
     factors: Values
@@ -24,6 +26,7 @@ class SubjectEnrolled(SubjectEvent):
     slot: int
     weights: dict[str, list[int]]
     notes: dict[str, float]
+    kit: str | None = Field(None, exclude_if=lambda kit: kit is None)
 
 
 class SubjectRandomized(SubjectEnrolled):
@@ -33,6 +36,8 @@ class SubjectRandomized(SubjectEnrolled):
     """Each draw that was used, by label, in 16 hex digits."""
     list_rows: list[ListedRow]
     """The list's rows that were read: any that were passed over, then the one that was used."""
+    dispensed_on: str | None = Field(None, exclude_if=lambda day: day is None)
+    """If there is a kit, the date at the site."""
 
 
 class EnteredFromPaper(SubjectEnrolled):

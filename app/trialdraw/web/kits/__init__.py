@@ -1,5 +1,5 @@
 """Pages about kits."""
 
-from trialdraw.web.kits import stock_pages
+from trialdraw.web.kits import replacement_pages, stock_pages
 
-routers = [stock_pages.router]
+routers = [stock_pages.router, replacement_pages.router]

@@ -8,13 +8,12 @@ from trialdraw.access.actors import Actor
 from trialdraw.access.roles import Permission
 from trialdraw.access.signatures import sign
 from trialdraw.api.routing import Db, page_router
-from trialdraw.blinded.recruitment import find_subject
 from trialdraw.proof.events.subjects import SubjectUnblinded
 from trialdraw.subjects.emergencies import unblind_subject
 from trialdraw.subjects.schemas import Grounds
-from trialdraw.web.rendering import go_to, page, subject_path
+from trialdraw.web.rendering import page
 from trialdraw.web.subjects.mistake_pages import ThisSubject
-from trialdraw.web.subjects.record_pages import not_found
+from trialdraw.web.subjects.record_pages import search
 from trialdraw.web.visits import ThisTrial, Visiting, person_with
 
 router = page_router()
@@ -23,10 +22,8 @@ Investigator = Annotated[Actor, person_with(Permission.SUBJECTS_UNBLIND)]
 
 @router.get("/trials/{trial_id}/unblinding")
 def find_page(db: Db, visit: Visiting, actor: Investigator, trial: ThisTrial, find: str = "") -> Response:
-    if find.strip():
-        if found := find_subject(db=db, actor=actor, trial=trial, text=find):
-            return go_to(subject_path(trial.id, found.subject_id, "unblinding"))
-        visit.faults = (not_found(find),)
+    if found := search(db, visit, actor, trial, find, then="unblinding"):
+        return found
     return page(visit, "subjects/emergency.html", trial=trial, find=find)
 
 

@@ -46,7 +46,7 @@ def _read(visit: Visit, trial: TrialView) -> PaperAllocation:
     handed_out = "kit" if trial.design.kits else "arm"
 
     def check_handed_out() -> None:
-        if not visit.form.get(handed_out, "").strip():
+        if not any(visit.form.get(name, "").strip() for name in ("kit", "arm")):
             raise Invalid(Fault(handed_out, "This is required."))
 
     check_all(lambda: visit.read(PaperAllocation, **given), lambda: trial.design.subject("", factors), check_handed_out)

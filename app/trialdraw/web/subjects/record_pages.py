@@ -13,10 +13,11 @@ from trialdraw.enrolment.enrol import look_up
 from trialdraw.problems import Fault
 from trialdraw.proof.events import KINDS
 from trialdraw.proof.events.subjects import SubjectRandomized
+from trialdraw.trials.schemas import TrialView
 from trialdraw.validation import quoted
 from trialdraw.web.paging import ROWS, Before, paged
 from trialdraw.web.rendering import go_to, page, subject_path
-from trialdraw.web.visits import ThisTrial, Visiting, person_with
+from trialdraw.web.visits import ThisTrial, Visit, Visiting, person_with
 
 router = page_router()
 Blinded = Annotated[Actor, person_with(Permission.BLINDED_READ)]
@@ -27,10 +28,8 @@ _LATER = [kind for kind in KINDS if kind != SubjectRandomized.kind]
 def subjects_page(
     db: Db, visit: Visiting, actor: Blinded, trial: ThisTrial, find: str = "", before: Before = None
 ) -> Response:
-    if find.strip():
-        if found := recruitment.find_subject(db=db, actor=actor, trial=trial, text=find):
-            return go_to(subject_path(trial.id, found.subject_id))
-        visit.faults = (not_found(find),)
+    if found := search(db, visit, actor, trial, find, then="subjects"):
+        return found
     rows = recruitment.latest_subjects(db=db, actor=actor, trial=trial, limit=ROWS + 1, before=before)
     return page(visit, "subjects/list.html", trial=trial, find=find, **paged(visit, rows))
 
@@ -54,5 +53,16 @@ def subject_page(db: Db, visit: Visiting, actor: Blinded, trial: ThisTrial, subj
     )
 
 
-def not_found(text: str) -> Fault:
-    return Fault("find", f"No subject at your sites has the ID or code {quoted(text.strip())}.")
+def search(db: Db, visit: Visit, actor: Actor, trial: TrialView, text: str, *, then: str) -> Response | None:
+    """The way to the subject's page called `then`. If nobody is found, the visit has a fault."""
+    if not text.strip():
+        return None
+    match recruitment.search_subjects(db=db, actor=actor, trial=trial, text=text):
+        case []:
+            names = "ID, code or kit" if trial.design.kits else "ID or code"
+            visit.faults = (Fault("find", f"No subject at your sites has the {names} {quoted(text.strip())}."),)
+            return None
+        case [subject]:
+            return go_to(subject_path(trial.id, subject.subject_id, then))
+        case several:
+            return page(visit, "subjects/which.html", trial=trial, find=text, found=several, then=then)
