@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from tests.support import setup_pages as form
 from tests.support.pages import MARKUP, at, fill, follow, join, press, sign, visit
 from tests.support.servers import ok
-from tests.support.trials import AGE, BLOCKS, LIST, NAMED_ARMS, SEX, SITES, Trial, design, verified
+from tests.support.trials import AGE, BLOCKS, LIST, NAMED_ARMS, SEX, Trial, design, verified
 
 CONSENT = {"name": "consent", "question": "Has the subject given consent?", "answer": True}
 
@@ -17,19 +17,31 @@ def error_beside(scope, label):
     return scope.locator(".wrong", has_text=label).locator(".error")
 
 
-def test_a_double_blind_trial_with_kits_is_set_up_and_then_edited(page, server):
+def test_a_double_blind_trial_with_kits_is_set_up_and_an_edit_changes_only_what_was_typed(page, server):
     form.join_as_admin(page, server)
     trial = form.set_up_trial(page, server, size=40, kits=True, eligibility=[CONSENT])
     made = trial.admin.read()
     assert (made["blinding"], made["mode"], made["status"]) == ("double", "live", "draft")
     assert (made["design"]["kits"], made["design"]["eligibility"]) == (True, [CONSENT])
 
+    awkward = {
+        "factors": [{"name": "a.b", "levels": ["0", "x, y", "1:2"]}, AGE | {"cutpoints": [-0.5, 1e-7], "minimum": -1}],
+        "strata": ["age", "site"],
+        "caps": [{"limit": 0, "where": {"a.b": "1:2"}, "each": ["age", "site"]}],
+        "eligibility": [CONSENT | {"answer": False}],
+        "outcomes": [{"name": MARKUP, "type": "binary", "better": "lower"}],
+        "analysis": {"control": "verum", "information": [0.5, 1]},
+    }
+    ok(trial.admin.patch("", {"design": made["design"] | awkward}))
+    before = trial.admin.read()
     follow(page, "Edit the draft")
     fill(page, {"Title": MARKUP})
-    form.go_to_step(page, "Check")
+    for heading in "About", "arms", "factors", "entry rules", "stratified", "allocated":
+        at(page, heading)
+        form.go_on(page)
     press(page, "Save the draft")
     at(page, "Specification")
-    assert trial.admin.read() == made | {"title": MARKUP}
+    assert trial.admin.read() == before | {"title": MARKUP}
     assert trial.statistician.read("/unblinded/method")["method"] == BLOCKS
 
 
@@ -95,7 +107,7 @@ def test_errors_stand_beside_their_fields_and_nothing_typed_is_lost(page, server
 
 
 def test_a_manager_compares_methods_chooses_one_and_copies_the_trial(page, server):
-    trial = Trial(server, design=design(arms=NAMED_ARMS, factors=[SEX], target_size=40, kits=True))
+    trial = Trial(server, blinding="open", design=design(arms=NAMED_ARMS, factors=[SEX], target_size=40, kits=True))
     join(page, trial, role="manager", sites=None)
     visit(page, trial, "/design/compare")
     follow(page, "Add a candidate")
@@ -114,6 +126,7 @@ def test_a_manager_compares_methods_chooses_one_and_copies_the_trial(page, serve
     # In blocks of two, every second allocation is forced, but for a site's odd one out.
     expect(page.get_by_role("row", name="Forced").get_by_role("cell")).to_have_text([re.compile(r"^48\.[6-9]$"), "0.0"])
     at(page, "Compare methods", "compare")
+    expect(page.locator(".card", has_text="Permuted blocks")).to_contain_text("Warning.")
     assert page.evaluate("[...document.images].map(plot => plot.naturalWidth > 0)") == [True, True]
     press(page.locator(".card", has_text="Permuted blocks"), "Use in the draft")
     at(page, "Specification")
@@ -186,7 +199,7 @@ def test_a_manager_adds_changes_and_closes_sites_until_the_lock(page, trial):
 
 
 def test_the_statistician_changes_one_parameter_and_then_uploads_a_list(page, server):
-    trial = Trial(server, sites=SITES, design=design(method={"name": "urn", "alpha": 7, "beta": 3}, strata=["site"]))
+    trial = Trial(server, design=design(method={"name": "urn", "alpha": 7, "beta": 3}, strata=["site"]))
     join(page, trial, role="statistician", sites=None)
     visit(page, trial, "/method")
     follow(page, "Replace the method")

@@ -15,9 +15,10 @@ from trialdraw.methods.registry import build_without_list, spelt_out
 from trialdraw.planning import simulations
 from trialdraw.planning.schemas import Candidate, NewCandidate
 from trialdraw.planning.tables import Simulation
-from trialdraw.problems import Conflict, NotFound
+from trialdraw.problems import Conflict, Invalid, NotFound
 from trialdraw.simulation.plan import Plan, Scenario
 from trialdraw.trials import drafts
+from trialdraw.trials.concealed import describe
 from trialdraw.trials.schemas import DraftChange, TrialView
 from trialdraw.validation import parse, quoted
 
@@ -88,5 +89,9 @@ def _candidate(simulation: Simulation, trial: TrialView) -> Candidate:
     scenario = Scenario.model_validate(simulation.plan["scenario"])
     then, now = scenario.design, trial.design
     fits = (then.arms, then.factors, scenario.population) == (now.arms, now.factors, _population(trial))
-    run = dict(simulations.view_of(simulation))
-    return Candidate(**run, method=then.method, strata=then.strata, subjects=scenario.subjects, fits=fits)
+    try:
+        warnings = describe(build_without_list(then), trial.blinding).warnings
+    except Invalid as refusal:  # Its plugin has been changed or removed.
+        warnings = [str(refusal)]
+    about = {"method": then.method, "strata": then.strata, "subjects": scenario.subjects}
+    return Candidate(**dict(simulations.view_of(simulation)) | about, warnings=warnings, fits=fits)

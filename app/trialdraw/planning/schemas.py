@@ -46,4 +46,5 @@ class Candidate(SimulationView):
     method: MethodChoice
     strata: list[str]
     subjects: int
+    warnings: list[str] = Field(description="How it would be easy to guess.")
     fits: bool = Field(description="The trial still has the arms, factors and number of sites that were simulated.")

@@ -25,6 +25,7 @@ _METHODS = {
     "urn": ("Wei's urn", "Wei's urn design"),
     "zelen": ("Big stick by site", "a big stick design, which is random within a limit on each site's imbalance"),
 }
+_USUAL = ("complete", "list", "minimization", "permuted_blocks")
 
 
 def title_of_method(name: str) -> str:
@@ -33,6 +34,12 @@ def title_of_method(name: str) -> str:
 
 def summary_of_method(name: str) -> str:
     return (newest()[name].__doc__ or "").strip().partition("\n")[0] if name in newest() else ""
+
+
+def methods_in_words() -> list[tuple[str, str, str]]:
+    """Each installed method's name, title and summary."""
+    names = sorted(newest(), key=lambda name: (name not in _USUAL, title_of_method(name)))
+    return [(name, title_of_method(name), summary_of_method(name)) for name in names]
 
 
 def has_parameters(name: str) -> bool:
@@ -58,10 +65,7 @@ def _allocation(design: Design) -> Iterator[str]:
     if strata:
         yield f"It is stratified by {_in_words([labels.get(factor, SITE) for factor in strata], 'and')}."
     if others := [label for factor, label in labels.items() if factor not in strata]:
-        recorded = "also recorded" if strata else "recorded"
-        yield f"The {'factor' if len(others) == 1 else 'factors'} {recorded} before allocation " + (
-            f"{'is' if len(others) == 1 else 'are'} {_in_words(others, 'and')}."
-        )
+        yield f"Before allocation, the site {'also ' if strata else ''}records {_in_words(others, 'and')}."
     if has_parameters(name):
         example = {"permuted_blocks": ", including the size of any block,", "minimization": ", including the weights,"}
         yield f"To keep allocations hard to guess, the method's parameters{example.get(name, '')} are not given here."

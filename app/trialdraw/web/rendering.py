@@ -12,6 +12,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from trialdraw.design.wording import cap_in_words
 from trialdraw.web.visits import Visit
 
 STATIC = Path(__file__).with_name("static")
@@ -49,6 +50,7 @@ _templates.filters |= {
     "in_zone": _in_zone,
     "local_time": _local_time,
     "day": _day,
+    "cap_in_words": cap_in_words,
     "thousands": "{:,}".format,
     "json": partial(json.dumps, ensure_ascii=False),
 }

@@ -59,13 +59,13 @@ def _save(vault: Vault, visit: Visit, guide: Guide) -> tuple[str, str]:
         case "new":
             drafts.register_trial(db=db, vault=vault, actor=actor, new=proposed)
             return "/design", "The draft was created. Next, invite its people, and activate it from the overview."
-        case "edit":
+        case "method" if not guide.keeps_method:
+            drafts.replace_method(db=db, actor=actor, trial_id=proposed.id, choice=design.method, strata=design.strata)
+            return "/method", "The method was replaced."
+        case "edit" | "method":
             change = DraftChange(title=proposed.title, blinding=proposed.blinding, design=design)
             drafts.edit_draft(db=db, actor=actor, trial_id=proposed.id, change=change)
             return "/design", "The draft was saved."
-        case "method":
-            drafts.replace_method(db=db, actor=actor, trial_id=proposed.id, choice=design.method, strata=design.strata)
-            return "/method", "The method was replaced."
         case "amend":
             wanted = visit.read(NewAmendment, design=design, based_on=guide.trial and guide.trial.design_version)
             signer = sign(db=db, actor=actor, password=visit.form.get("password", ""))

@@ -14,7 +14,7 @@ from trialdraw.planning import comparisons
 from trialdraw.planning.schemas import NewCandidate
 from trialdraw.problems import Fault, Invalid, NotFound
 from trialdraw.trials.drafts import may_replace_method
-from trialdraw.trials.protocol import summary_of_method, title_of_method
+from trialdraw.trials.protocol import methods_in_words, summary_of_method, title_of_method
 from trialdraw.trials.schemas import TrialView
 from trialdraw.validation import parse
 from trialdraw.web.rendering import done, go_to, page
@@ -79,7 +79,7 @@ def comparison_plot(db: Db, actor: Designer, trial: ThisTrial, guesser: str) -> 
 
 @router.get(f"{_HERE}/add")
 def methods_page(visit: Visiting, actor: Designer, trial: ThisTrial) -> Response:
-    methods = [(name, title_of_method(name), summary_of_method(name)) for name in _simulable()]
+    methods = [words for words in methods_in_words() if words[0] in _simulable()]
     return page(visit, "setup/candidates.html", trial=trial, methods=methods)
 
 

@@ -9,9 +9,11 @@ from trialdraw.access.roles import Permission
 from trialdraw.amendments.amend import list_amendments
 from trialdraw.api.routing import Db, Keys, page_router
 from trialdraw.trials import copies
+from trialdraw.trials.protocol import has_parameters
 from trialdraw.trials.specification import specify
 from trialdraw.trials.worksheets import Worksheet
 from trialdraw.web.rendering import done, page
+from trialdraw.web.setup.groups import plainly
 from trialdraw.web.visits import Member, Person, ThisTrial, Visiting, person_with
 
 router = page_router()
@@ -23,7 +25,8 @@ def design_page(db: Db, visit: Visiting, actor: Member, trial_id: str) -> Respon
     trial = specify(db=db, actor=actor, trial_id=trial_id)
     changes = {past.version: past.changes for past in list_amendments(db=db, trial_id=trial.id)}
     unsaved = bool(Worksheet(db, actor.id, trial.id).read())
-    return page(visit, "setup/design.html", trial=trial, changes=changes, unsaved=unsaved, limited=bool(actor.sites))
+    context = {"changes": changes, "unsaved": unsaved, "has_parameters": has_parameters(trial.design.method.name)}
+    return page(visit, "setup/design.html", trial=trial, **context, limited=bool(actor.sites))
 
 
 @router.get("/trials/{trial_id}/design/copy")
@@ -39,4 +42,5 @@ def submit_copy(db: Db, vault: Keys, visit: Visiting, person: Person, actor: Man
         copy = copies.copy_trial(db=db, vault=vault, actor=actor, trial_id=trial.id, wanted=wanted)
         news = "This is the copy. Invite the people who are to practise, and activate it from the overview."
         return done(visit, f"/trials/{copy.id}/design", news)
+    visit.faults = tuple(plainly(fault, "suffix") for fault in visit.faults)
     return copy_page(db, visit, person, actor, trial)

@@ -1,12 +1,13 @@
 """Fields put together into a document. A field is named by its path in it, as a fault is, so each finds the other."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from trialdraw.problems import Fault, Invalid, listed
 from trialdraw.trials.worksheets import Answers
-from trialdraw.validation import fold
+from trialdraw.validation import fold, quoted
 from trialdraw.web.setup.inputs import LEFT_OUT, Input
 
 Values = dict[str, Any]
@@ -149,11 +150,17 @@ def beside_fields(faults: Sequence[Fault], parts: Sequence[Part], answers: Answe
     placed: dict[str, Fault] = {}
     for fault in faults:
         name = _owner(fault, names, answers)
-        message = fault.message.replace("Input should be", "Must be")
-        allowed = f" It can be: {listed(fault.allowed)}." if fault.allowed else ""
-        where = f"{fault.field.removeprefix('design.')}: " if fault.field and not name else ""
-        placed.setdefault(name, Fault(name, where + message + allowed))
+        placed.setdefault(name, plainly(fault, name))
     return tuple(placed[name] for name in [*names, ""] if name in placed)
+
+
+def plainly(fault: Fault, name: str) -> Fault:
+    """For the field `name`, without Pydantic's words. With no field to stand beside, it says what it is about."""
+    message = re.sub("^(Input|String|List) should", "Must", fault.message)
+    if message.startswith("Must match pattern"):
+        message = f"{quoted(fault.value)} has a space or a sign that cannot be used here."
+    about = f"{fault.field.removeprefix('design.')}: " if fault.field and not name else ""
+    return Fault(name, about + message + (f" It can be: {listed(fault.allowed)}." if fault.allowed else ""))
 
 
 def _owner(fault: Fault, names: list[str], answers: Answers) -> str:

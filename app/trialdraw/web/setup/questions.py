@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trialdraw.design import SITE, Design
-from trialdraw.methods.registry import newest
-from trialdraw.trials.protocol import summary_of_method, title_of_method
+from trialdraw.trials.protocol import methods_in_words, title_of_method
 from trialdraw.web.setup.groups import Part, Rows
 from trialdraw.web.setup.inputs import Choice, Input, Lines, Number, Numbers, Pairs, Tick, Ticks, TimeZone
 from trialdraw.web.setup.parameters import parameter_fields
@@ -30,7 +29,7 @@ def about(*, new: bool) -> Step:
         ("open", "Open", "A site is told the arm of each of its own subjects."),
     ]
     blinding = Choice("blinding", "Blinding", None, blindings, needed="Choose double-blind or open.")
-    hint = "For addresses and file names, like calm-2. It cannot be changed later."
+    hint = "Letters, digits and dashes, like calm-2. It goes in addresses, and cannot be changed later."
     modes = [("live", "Live", "For real subjects."), ("test", "Test", "For training. It is marked as such everywhere.")]
     only_new = [
         Input("id", "Short ID", hint, needed="Enter a short ID."),
@@ -93,7 +92,7 @@ def _groupings(design: Design) -> list[tuple[str, str]]:
 
 
 def method(present: str | None, *, may_replace: bool) -> Step:
-    options = [(name, title_of_method(name), summary_of_method(name)) for name in newest()] if may_replace else []
+    options: list[tuple[str, ...]] = [*methods_in_words()] if may_replace else []
     advice = "" if may_replace else "The statistician has set the method, and only they can change it."
     if present:
         options.insert(0, (KEEP, "Keep the present method", f"{title_of_method(present)}, with its parameters."))
