@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from tests.support.kits import KITS, REASON, KitTrial, kit_file
 from tests.support.people import Person
 from tests.support.servers import fault, ok, problem
-from tests.support.trials import NAMED_ARMS, Trial, design, subject, verified
+from tests.support.trials import NAMED_ARMS, design, subject, verified
 from trialdraw.database.connections import Database
 from trialdraw.jobs.queue import enqueue
 from trialdraw.kits.low_stock import review_trials
@@ -70,19 +70,20 @@ def test_a_pharmacist_reaches_only_their_own_sites(server):
 
 
 def test_a_drafts_site_is_removed_with_its_kits(server):
-    trial = Trial(server, design=design(kits=True))
+    trial = KitTrial(server, draft=True)
     issued = ok(trial.admin.post("/tokens", {"name": "Brief", "role": "pharmacist", "sites": ["02"]}), 201)
     ok(server.caller(issued["token"], trial.admin.prefix).post(KITS, content=kit_file(1, sites=["02"])), 201)
     ok(trial.admin.delete(f"/tokens/{issued['id']}"), 204)
     ok(trial.admin.delete("/sites/02"), 204)
-    ok(trial.pharmacist.post(KITS, content=kit_file(1)), 201)
+    ok(trial.supply(kit_file(1)), 201)
     assert trial.activate().verification() == verified(0)
 
 
 def test_the_pharmacist_is_warned_and_no_mail_names_an_arm(server, mailbox, database):
     codes = [arm["code"] for arm in NAMED_ARMS]
-    trial = KitTrial(server, design=design(kits=True, arms=NAMED_ARMS))
+    trial = KitTrial(server, draft=True, design=design(kits=True, arms=NAMED_ARMS))
     pharmacist, nurse = Person.of(trial, "pharmacist"), Person.of(trial)
+    trial.activate()
     with closing(Database(database)) as db, db.transaction() as session:
         enqueue(session, review_trials, timestamp=0)
     mailbox.wait(pharmacist.email, "site 01 is low")

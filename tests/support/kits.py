@@ -9,10 +9,10 @@ KITS = "/unblinded/kits"
 REASON = {"reason": "Made up"}
 
 
-def kit_file(each, *, arms="AB", sites=("01",), first=1000, expires="", batch="", shuffle=0):
+def kit_file(each, *, arms="AB", sites=("01",), first=1000, expires="", batch=""):
     """`each` kits of every arm at every site, numbered at random."""
     kits = [(arm, site) for arm in arms for site in sites] * each
-    random.Random(shuffle).shuffle(kits)
+    random.Random(0).shuffle(kits)
     rows = [f"K{number},{arm},{site},{expires},{batch}\n" for number, (arm, site) in enumerate(kits, first)]
     return "kit,arm,site,expires,batch\n" + "".join(rows)
 
@@ -20,11 +20,12 @@ def kit_file(each, *, arms="AB", sites=("01",), first=1000, expires="", batch=""
 class KitTrial(Trial):
     """Its pharmacist has site 01, where subjects with even numbers are."""
 
-    def __init__(self, server, *files, **changes):
+    def __init__(self, server, *files, draft=False, **changes):
         super().__init__(server, **{"design": design(kits=True)} | changes)
         for content in files:
             ok(self.supply(content), 201)
-        self.activate()
+        if not draft:
+            self.activate()
 
     def supply(self, content, **params):
         return self.pharmacist.post(KITS, content=content, params=params)
