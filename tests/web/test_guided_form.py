@@ -1,6 +1,7 @@
 """The guided form's rules, over plain HTTP."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -108,3 +109,14 @@ def test_other_roles_read_the_specification_and_reach_nothing_that_changes_it(tr
     for path in "/new-trial/about", *(f"{here}/{path}" for path in (*paths, "sites", "sites/01", "method")):
         assert (monitor.open(path).status_code, monitor.submit(path).status_code) == (403, 403), path
     assert trial.events() == events
+
+
+def test_clicks_that_arrive_together_amend_once_and_none_shows_an_error(trial):
+    manager = Person.of(trial, "manager")
+    checked = answer(manager, trial, "entry", {"target_size": 60})
+    with ThreadPoolExecutor(4) as pool:
+        clicks = [pool.submit(confirm, manager, checked, reason="Made up", password=PASSWORD) for _ in range(4)]
+    assert {(click.result().status_code, click.result().url.path) for click in clicks} == {
+        (200, f"/trials/{trial.id}/design")
+    }
+    assert trial.admin.read()["design_version"] == 2

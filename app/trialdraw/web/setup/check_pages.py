@@ -35,16 +35,16 @@ def check_page(visit: Visiting, guide: Guiding) -> Response:
 
 @router.post(f"/{CHECK}")
 def submit_check(db: Db, vault: Keys, visit: Visiting, person: Person, guide: Guiding) -> Response:
-    if guide.typed:
-        with visit.keeping_faults():
+    with visit.keeping_faults(), guide.sheet.held() as unsaved:
+        if unsaved:
             if visit.form.get("seen") != guide.fingerprint or first_to_put_right(guide):
                 raise Conflict(_STALE)
             section, news = _save(vault, visit, guide)
             guide.sheet.erase()
             return done(visit, f"/trials/{guide.proposed.id}{section}", news)
-        if guide.sheet.read():
-            visit.faults = tuple(map(_without_path, visit.faults))
-            return check_page(visit, guide)
+    if visit.faults:
+        visit.faults = tuple(map(_without_path, visit.faults))
+        return check_page(visit, guide)
     # There is nothing to save, most likely because the first of two clicks has saved it.
     if guide.trial:
         return go_to(f"/trials/{guide.trial.id}/design")
