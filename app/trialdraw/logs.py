@@ -19,6 +19,11 @@ LOGGING = {
 class Discreet(logging.Formatter):
     """Logs where an exception came from, but not its message, which may quote a row or a probability."""
 
+    def format(self, record: logging.LogRecord) -> str:
+        if isinstance(record.args, tuple):  # Libraries also pass an exception as a part of their own message.
+            record.args = tuple(type(arg).__qualname__ if isinstance(arg, Exception) else arg for arg in record.args)
+        return super().format(record)
+
     def formatException(self, info: tuple[object, BaseException | None, object]) -> str:  # noqa: N802
         error, lines = info[1], []
         while error:
