@@ -160,14 +160,14 @@ def prepare(server, route):
         names["admin_id"] = ok(server.caller().post("/admins", ROUTES["POST /admins"][3]), 201)["id"]
     sent = {"content": body} if isinstance(body, bytes) else {"json": body() if callable(body) else body}
 
-    def call(token):
+    def call(token, headers=()):
         if "simulation_id" in route:
             names["simulation_id"] = server.caller(token).post("/simulations", SIMULATION).json().get("id")
         if "candidate_id" in route:
             names["candidate_id"] = (
                 server.caller(token).post(f"/trials/{trial.id}/candidates", CANDIDATE).json().get("id")
             )
-        return server.caller(token).request(*route.format(**names).split(), **sent)
+        return server.caller(token).request(*route.format(**names).split(), headers=headers, **sent)
 
     return trial, call
 
@@ -188,7 +188,16 @@ def test_a_role_that_may_call_a_route_succeeds(server, route):
     for role in roles:
         if trial is None or not route.startswith("GET"):
             trial, call = prepare(server, route)
-        assert call(getattr(trial, role).token).status_code == status, role
+        key = {"Idempotency-Key": trial.id} if role == roles[-1] and status in (201, 202) else {}
+        first = call(getattr(trial, role).token, key)
+        assert first.status_code == status, role
+    if key and route.startswith("POST"):
+        again = call(getattr(trial, role).token, key)
+        assert (again.status_code, again.content, again.headers["Idempotent-Replayed"]) == (
+            status,
+            first.content,
+            "true",
+        )
 
 
 @pytest.mark.parametrize("route", ROUTES)

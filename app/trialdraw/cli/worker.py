@@ -12,6 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from threading import Event, Thread
 
+import trialdraw.access.idempotency
 import trialdraw.kits.low_stock
 import trialdraw.mail.outbox
 import trialdraw.planning.simulations  # noqa: F401 (these define their jobs)

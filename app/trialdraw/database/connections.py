@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from threading import Lock, Semaphore
 from typing import Any, cast
@@ -10,7 +11,7 @@ from weakref import WeakValueDictionary
 
 import psycopg
 from psycopg.rows import namedtuple_row
-from sqlalchemy import create_engine, exc
+from sqlalchemy import Connection, create_engine, exc
 from sqlmodel import Session
 
 from trialdraw.problems import CannotStart, Unavailable
@@ -21,6 +22,12 @@ _UNREACHABLE = (
     "The database did not answer, so this may or may not have been recorded. Send the same request again: "
     "a subject is never randomized twice."
 )
+# The second limit frees a lock from a replica that froze while it held it.
+_LIMITS = """
+    SELECT set_config('lock_timeout', %(wait)s, true) AS wait,
+        set_config('idle_in_transaction_session_timeout', '60s', true) AS idle
+"""
+_enclosing: ContextVar[Connection | None] = ContextVar("enclosing", default=None)
 
 
 class Database:
@@ -44,9 +51,24 @@ class Database:
     @contextmanager
     def transaction(self, *, snapshot: bool = False) -> Iterator[Session]:
         """With `snapshot`, every statement sees the database as the first one did."""
-        engine = self._snapshots if snapshot else self.engine
-        with _outages_as_problems(), Session(engine, expire_on_commit=False) as session, session.begin():
+        bind = _enclosing.get() or (self._snapshots if snapshot else self.engine)
+        session = Session(bind, expire_on_commit=False, join_transaction_mode="create_savepoint")
+        with _outages_as_problems(), session, session.begin():
             yield session
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[Session]:
+        """The block's transactions become parts of this one. They keep their locks to its end, and get no snapshot."""
+        with self.transaction() as session:
+            outside = _enclosing.set(session.connection())
+            try:
+                yield session
+            finally:
+                _enclosing.reset(outside)
+
+    def limit_waits(self, session: Session) -> None:
+        """For a transaction that is about to take a lock."""
+        sql(session, _LIMITS, {"wait": f"{round(self.lock_timeout * 1000)}ms"})
 
     @contextmanager
     def queue_for(self, lock: str) -> Iterator[None]:
@@ -54,6 +76,9 @@ class Database:
 
         The others wait here without a connection, so that one busy trial cannot take the whole pool.
         """
+        if _enclosing.get():  # It has its connection already, and may hold the very lock that the queue waits for.
+            yield
+            return
         with self._queues_lock:
             queue = self._queues.setdefault(lock, Semaphore(2))
         if not queue.acquire(timeout=self.lock_timeout):

@@ -14,6 +14,7 @@ from trialdraw.api.errors import ProblemDocument
 from trialdraw.api.routing import Service
 from trialdraw.server.failures import handle_failures
 from trialdraw.server.headers import SafeHeaders
+from trialdraw.server.keyed_routes import with_keys
 from trialdraw.server.routers import ROUTERS
 from trialdraw.web.rendering import STATIC
 
@@ -46,7 +47,7 @@ def create_app(service: Service | None = None) -> FastAPI:
     )
     app.state.service = service
     for router in ROUTERS:
-        app.include_router(router)
+        app.include_router(with_keys(router))
     app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
     app.mount("/static", StaticFiles(directory=STATIC))
     handle_failures(app)

@@ -16,11 +16,6 @@ from trialdraw.proof.events import TrialEvent
 from trialdraw.proof.events.access import Signed
 from trialdraw.trials.tables import Trial
 
-# The second limit frees a trial from a replica that froze while it held the lock.
-_LIMITS = """
-    SELECT set_config('lock_timeout', %(wait)s, true) AS wait,
-        set_config('idle_in_transaction_session_timeout', '60s', true) AS idle
-"""
 # The clock is read once the lock is held, so that times follow the order of events on every replica.
 _LOCK = """
     WITH locked AS MATERIALIZED (
@@ -85,7 +80,7 @@ class LockedTrial:
 def locked_trial(db: Database, trial_id: str) -> Iterator[LockedTrial]:
     """Commits on leaving the block, so nothing can be answered before it is durable."""
     with db.queue_for(trial_id), db.transaction() as session:
-        sql(session, _LIMITS, {"wait": f"{round(db.lock_timeout * 1000)}ms"})
+        db.limit_waits(session)
         yield lock(session, trial_id)
 
 
