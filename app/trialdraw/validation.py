@@ -82,6 +82,7 @@ class Document(BaseModel):
 
 
 D = TypeVar("D", bound=Document)
+T = TypeVar("T")
 
 
 def parse(model: type[D], data: object) -> D:
@@ -89,6 +90,20 @@ def parse(model: type[D], data: object) -> D:
         return model.model_validate(data)
     except ValidationError as error:
         raise Invalid(*faults_of(error.errors())) from None
+
+
+def needed(value: T | None, field: str, purpose: str) -> T:
+    if value is None:
+        raise Invalid(Fault(field, f"This is required for {purpose}."))
+    return value
+
+
+def refuse_unused(document: Document, purpose: str, *fields: str) -> None:
+    """A value that would be ignored is more likely a mistake than not."""
+    for field in fields:
+        if getattr(document, field) != type(document).model_fields[field].default:
+            sent = document.model_dump(exclude_unset=True)[field]
+            raise Invalid(Fault(field, f"This does not apply to {purpose}. Leave it out.", sent))
 
 
 def refuse_repeats(field: str, labels: Iterable[str]) -> None:

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 from tests.analysis.cases import TWO_LOOKS
 from trialdraw.analysis import Plan, boundaries, calculate
 from trialdraw.analysis.bounds import spending_bounds
-from trialdraw.analysis.plans import spent
+from trialdraw.analysis.spending import spent
 
 
 def size_of_three_looks(t, z):

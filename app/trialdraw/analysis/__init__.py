@@ -4,9 +4,9 @@ from trialdraw.analysis.bounds import boundaries
 from trialdraw.analysis.calculators import calculate
 from trialdraw.analysis.combination import inverse_normal
 from trialdraw.analysis.fisher import fisher_product
-from trialdraw.analysis.plans import Plan
 from trialdraw.analysis.statistics import Sample, score_z, t_z
 from trialdraw.analysis.survival import log_rank
+from trialdraw.design.plans import Plan
 from trialdraw.problems import Invalid
 
 __all__ = [

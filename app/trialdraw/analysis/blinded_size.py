@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from trialdraw.analysis.documents import Amount, Positive, Rate, Ratio, needed, refuse_unused
-from trialdraw.analysis.plans import Plan
+from trialdraw.analysis.documents import Amount, Positive, Rate, Ratio
 from trialdraw.analysis.sample_size import SampleSize, SizeQuestion, sample_size
+from trialdraw.design.plans import Plan
 from trialdraw.problems import Fault, Invalid
-from trialdraw.validation import Document
+from trialdraw.validation import Document, needed, refuse_unused
 
 
 class BlindedQuestion(Document):

@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from trialdraw.analysis.crossing import REACH, Running, crossings
+from trialdraw.analysis.crossing import REACH, START, Running, crossings
 from trialdraw.analysis.decisions import decide
 from trialdraw.analysis.numerics import SMALLEST_P, Floats, Values, solve, solve_near, steps, tail, z_of
-from trialdraw.analysis.plans import Plan, spent
+from trialdraw.analysis.spending import spent
+from trialdraw.design.plans import Plan
 from trialdraw.problems import Fault, Invalid
 
 _HAYBITTLE_PETO = 3.0
@@ -23,6 +24,8 @@ class Boundaries:
     efficacy: Floats
     futility: Floats
     binding: bool = False
+    start: Running = START
+    """Where several arms share the bounds, `stops` gives the chance that the first of them rejects at each look."""
 
     def enforced(self) -> Self:
         """Without the futility bounds that may be overruled, on which the type I error must not rely."""
@@ -30,7 +33,7 @@ class Boundaries:
 
     def stops(self, means: Values = 0) -> tuple[Floats, Floats]:
         """Each look's chance of stopping for futility, and for efficacy, when z has these means."""
-        return crossings(self.information, self.futility - means, self.efficacy - means)
+        return crossings(self.information, self.futility - means, self.efficacy - means, self.start)
 
     def size(self) -> float:
         return float(self.enforced().stops()[1].sum())
@@ -58,15 +61,15 @@ class Boundaries:
         return np.vectorize(lambda one: min(1, self.after(information, one).size()), otypes=[float])(z)[()]
 
 
-def boundaries(plan: Plan) -> Boundaries:
+def boundaries(plan: Plan, start: Running = START) -> Boundaries:
     """The boundaries that give a plan its alpha."""
     t = np.array(plan.information, float)
     given = plan.futility.bounds if plan.futility and plan.futility.bounds else [None] * (len(t) - 1)
     futility = np.array([-np.inf if z is None else z for z in [*given, None]], float)
-    found = Boundaries(t, np.full_like(t, np.inf), futility, bool(plan.futility and plan.futility.binding))
+    found = Boundaries(t, np.full_like(t, np.inf), futility, bool(plan.futility and plan.futility.binding), start)
     if plan.spends:
         alpha = spent(plan.boundary, plan.parameter, plan.alpha, t)
-        found = replace(found, efficacy=spending_bounds(t, alpha, found.enforced().futility))
+        found = replace(found, efficacy=spending_bounds(t, alpha, found.enforced().futility, start))
     else:
         found = _classical(plan, found)
     if plan.futility and plan.futility.spending:
@@ -76,26 +79,29 @@ def boundaries(plan: Plan) -> Boundaries:
     return found
 
 
-def spending_bounds(information: Floats, alpha_spent: Floats, futility: Floats | None = None) -> Floats:
+def spending_bounds(
+    information: Floats, alpha_spent: Floats, futility: Floats | None = None, running: Running = START
+) -> Floats:
     """The efficacy bounds that spend this cumulative alpha. No bound depends on a later look."""
-    running, bounds = Running(), []
+    bounds = []
     for look, (now, share) in enumerate(zip(information, steps(alpha_spent), strict=True)):
-        bounds.append(_upper_bound(running, now, share))
+        bounds.append(upper_bound(running, now, share))
         if look + 1 < len(information):
             lower = -np.inf if futility is None else futility[look]
             running = running.between(now, lower, bounds[-1], next_look=information[look + 1])
     return np.array(bounds)
 
 
-def _upper_bound(running: Running, information: float, share: float) -> float:
-    alone = z_of(share)
+def upper_bound(running: Running, information: float, share: float) -> float:
+    """The z that this share of all trials are the first to cross here."""
+    alone = z_of(share / running.arms)
     if share < 1e-15:  # Beyond the grid. The bound that ignores earlier looks cannot overspend.
         return float(alone) if share > SMALLEST_P else np.inf
-    return solve(lambda z: z_of(running.above(information, z)) - alone, -REACH, alone)
+    return solve(lambda z: z_of(running.above(information, z)) - z_of(share), -REACH, alone)
 
 
-def _lower_bound(running: Running, information: float, share: float) -> float:
-    return -_upper_bound(Running(running.information, -running.scores, running.mass), information, share)
+def lower_bound(running: Running, information: float, share: float) -> float:
+    return -upper_bound(Running(running.information, -running.scores, running.mass), information, share)
 
 
 def _classical(plan: Plan, looks: Boundaries) -> Boundaries:
@@ -123,14 +129,14 @@ def _spend_beta(plan: Plan, without: Boundaries, beta_spent: Floats) -> Boundari
 
     def at(drift: float) -> tuple[Boundaries, float]:
         efficacy, futility, means = without.efficacy.copy(), without.futility.copy(), drift * np.sqrt(t)
-        null, effect, missed = Running(), Running(), 0.0
+        null, effect, missed = without.start, START, 0.0
         for k in range(len(t) - 1):
-            futility[k] = min(efficacy[k], means[k] + _lower_bound(effect, t[k], beta_shares[k]))
+            futility[k] = min(efficacy[k], means[k] + lower_bound(effect, t[k], beta_shares[k]))
             missed += effect.below(t[k], futility[k] - means[k])
             effect = effect.between(t[k], futility[k] - means[k], efficacy[k] - means[k], next_look=t[k + 1])
             if alpha_shares is not None:
                 null = null.between(t[k], futility[k], efficacy[k], next_look=t[k + 1])
-                efficacy[k + 1] = _upper_bound(null, t[k + 1], alpha_shares[k + 1])
+                efficacy[k + 1] = upper_bound(null, t[k + 1], alpha_shares[k + 1])
         missed += effect.below(t[-1], efficacy[-1] - means[-1])
         return replace(without, efficacy=efficacy, futility=futility), missed
 

@@ -16,10 +16,10 @@ from trialdraw.analysis.doses.dose_response import DesignQuestion, FitQuestion, 
 from trialdraw.analysis.doses.three_plus_three import RuleQuestion, three_plus_three
 from trialdraw.analysis.final_inference import InferenceQuestion, final_inference
 from trialdraw.analysis.group_sequential import group_sequential
-from trialdraw.analysis.plans import Plan
 from trialdraw.analysis.sample_size import SizeQuestion, sample_size
 from trialdraw.analysis.survival_comparison import SurvivalQuestion, survival_comparison
 from trialdraw.analysis.unplanned import RecursiveQuestion, UnplannedLook, conditional_error, recursive_combination
+from trialdraw.design.plans import Plan
 from trialdraw.validation import Document, match, parse
 
 CALCULATORS: dict[str, tuple[type[Document], Callable[[Any], Answer]]] = {

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from trialdraw.analysis.decisions import Decision
-from trialdraw.analysis.documents import Alpha, Amount, Answer, Limit, Power, Ratio, Z
+from trialdraw.analysis.documents import Amount, Answer, Limit, Power, Ratio, Z
 from trialdraw.analysis.effects import effect_on_means
 from trialdraw.analysis.numerics import Values, solve, tail, z_of
+from trialdraw.design.plans import Alpha
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Document, Number
 

@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 
 from trialdraw.analysis.bounds import boundaries
 from trialdraw.analysis.decisions import Decision, refuse_overrun, refuse_surplus
-from trialdraw.analysis.documents import MOST_LOOKS, Answer, Limit, PValue, needed, refuse_unused
+from trialdraw.analysis.documents import Answer, Limit, PValue
 from trialdraw.analysis.fisher import Rule, fisher_product, fisher_test
 from trialdraw.analysis.numerics import Values, steps, tail, z_of
-from trialdraw.analysis.plans import Plan
+from trialdraw.design.plans import MOST_LOOKS, Plan
 from trialdraw.problems import Fault, Invalid
-from trialdraw.validation import Flag, Number
+from trialdraw.validation import Flag, Number, needed, refuse_unused
 
 _MOST_FISHER_STAGES = 10
 _Level = Annotated[Number, Field(ge=1e-9, le=1)]

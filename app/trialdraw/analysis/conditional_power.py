@@ -8,22 +8,13 @@ from pydantic import Field
 from trialdraw.analysis.bounds import boundaries
 from trialdraw.analysis.combination import inverse_normal
 from trialdraw.analysis.decisions import refuse_overrun
-from trialdraw.analysis.documents import (
-    MOST_LOOKS,
-    Amount,
-    Answer,
-    Limit,
-    Positive,
-    Power,
-    Rate,
-    Ratio,
-    refuse_unused,
-)
+from trialdraw.analysis.documents import Amount, Answer, Limit, Positive, Power, Rate, Ratio
 from trialdraw.analysis.effects import Effect, effect_on_means, effect_on_rates
 from trialdraw.analysis.numerics import Values, solve_near, z_of
 from trialdraw.analysis.stages import StagedTrial
+from trialdraw.design.plans import MOST_LOOKS
 from trialdraw.problems import Fault, Invalid, faults_under
-from trialdraw.validation import Document, Number
+from trialdraw.validation import Document, Number, refuse_unused
 
 
 class Assumed(Document):

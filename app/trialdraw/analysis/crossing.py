@@ -26,6 +26,7 @@ class Running:
     information: float = 0
     scores: Floats = field(default_factory=lambda: np.zeros(1))
     mass: Floats = field(default_factory=lambda: np.ones(1))
+    arms: int = 1
 
     def above(self, information: float, z: float) -> float:
         return float(self.mass @ tail(self._distance(information, z)))
@@ -39,10 +40,7 @@ class Running:
     def between(self, information: float, lower: float, upper: float, *, next_look: float) -> Self:
         """Those that also pass a look at this information. The closer its neighbours, the finer the grid."""
         step = sqrt(information - self.information)
-        low, high = (min(max(z, -REACH), REACH) * sqrt(information) for z in (lower, upper))
-        panels = max(0, ceil((high - low) / (_PANEL * min(step, sqrt(next_look - information)))))
-        width = (high - low) / max(panels, 1)
-        scores = (low + width * (np.arange(panels)[:, None] + (_NODES + 1) / 2)).ravel()
+        scores, weights = grid(information, lower, upper, step=min(step, sqrt(next_look - information)))
         density = np.empty_like(scores)
         # Leaving out scores too far apart to matter keeps the cost of a fine grid linear.
         for start in range(0, len(scores), _BLOCK):
@@ -50,12 +48,25 @@ class Running:
             near = slice(*np.searchsorted(self.scores, [block[0] - REACH * step, block[-1] + REACH * step]))
             moves = (block[:, None] - self.scores[near]) / step
             density[start : start + _BLOCK] = np.exp(-(moves**2) / 2) @ self.mass[near] / (step * sqrt(2 * pi))
-        return type(self)(information, scores, density * np.tile(_WEIGHTS, panels) * width / 2)
+        return type(self)(information, scores, density * weights)
 
 
-def crossings(information: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+START = Running()
+
+
+def grid(information: float, lower: float, upper: float, *, step: float) -> tuple[Floats, Floats]:
+    """Scores between two values of z, and weights that can integrate a normal density as narrow as `step`."""
+    low, high = (min(max(z, -REACH), REACH) * sqrt(information) for z in (lower, upper))
+    panels = max(0, ceil((high - low) / (_PANEL * step)))
+    width = (high - low) / max(panels, 1)
+    return (low + width * (np.arange(panels)[:, None] + (_NODES + 1) / 2)).ravel(), np.tile(
+        _WEIGHTS, panels
+    ) * width / 2
+
+
+def crossings(information: Floats, lower: Floats, upper: Floats, running: Running = START) -> tuple[Floats, Floats]:
     """For each look, the chance of stopping there below `lower`, and above `upper`. Where they overlap, upper wins."""
-    running, chances = Running(), []
+    chances = []
     for look, (now, low, high) in enumerate(zip(information, np.minimum(lower, upper), upper, strict=True)):
         chances.append((running.below(now, low), running.above(now, high)))
         if look + 1 < len(information):

@@ -40,6 +40,12 @@ def stagewise_p(bounds: Boundaries, z: float, means: Floats) -> float:
     return min(1, float(so_far.stops(means)[1].sum()))
 
 
+def stagewise_benefit(bounds: Boundaries, z: float, unit: Floats, p: float) -> float:
+    """The benefit over the null at which the stage-wise p-value is p. `unit` is each z's mean at a benefit of 1."""
+    mean = solve_near(lambda x: z_of(p) - z_of(stagewise_p(bounds, z, x * unit / unit[-1])), np.clip(z, -9, 9))
+    return float(mean / unit[-1])
+
+
 def final_inference(question: InferenceQuestion) -> FinalInference:
     with faults_under("design"):
         bounds = boundaries(question.design)
@@ -104,8 +110,7 @@ def _after_stopping(question: InferenceQuestion, path: _Path, bounds: Boundaries
     def difference_at(p: float) -> float:
         if len(unit) == 1:
             return sign * path.benefit_at(0, z_of(p))
-        mean = solve_near(lambda x: z_of(p) - z_of(stagewise_p(bounds, z, x * unit / unit[-1])), np.clip(z, -9, 9))
-        difference = question.null_difference + sign * mean / unit[-1]
+        difference = question.null_difference + sign * stagewise_benefit(bounds, z, unit, p)
         return float(np.clip(difference, -1, 1) if question.endpoint == "rates" else difference)
 
     return {

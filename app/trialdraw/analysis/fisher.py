@@ -22,6 +22,12 @@ def fisher_product(p: Values, information: Values) -> Values:
     return np.cumprod(np.power(p, _weights(information)[: np.shape(p)[-1]]), axis=-1)
 
 
+def fisher_p(p: Floats, shares: Floats) -> float:
+    """The p-value of one trial's product, as if it could not have stopped. `shares` are the stages' own information."""
+    weights = np.sqrt(shares / shares[0])
+    return _level(weights, float(-weights @ np.log(np.maximum(p, SMALLEST_P))))
+
+
 @dataclass(frozen=True)
 class FisherTest:
     weights: Floats
@@ -54,8 +60,13 @@ class FisherTest:
         """The chance of rejecting later if there is no effect, after the stages along the last axis."""
         done, total = np.shape(p)[-1], self._totals(p)[..., -1]
         if done == len(self.limits) - 1:
-            return np.exp(np.minimum(0, total - self.limits[-1]) / self.weights[-1])
+            return self.needed(p)
         return np.vectorize(lambda one: min(1, self.rejections(done, one).sum()), otypes=[float])(total)[()]
+
+    def needed(self, p: Values) -> Values:
+        """The p-value at or below which the stage after these rejects."""
+        done = np.shape(p)[-1]
+        return np.exp(np.minimum(0, self._totals(p)[..., -1:].sum(axis=-1) - self.limits[done]) / self.weights[done])
 
     def _totals(self, p: Values) -> Values:
         return np.cumsum(-self.weights[: np.shape(p)[-1]] * np.log(np.maximum(p, SMALLEST_P)), axis=-1)

@@ -1,12 +1,15 @@
 """A group sequential plan's boundaries, its power, and what its looks cost in sample size."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
 from trialdraw.analysis.bounds import Boundaries, boundaries
+from trialdraw.analysis.crossing import START
 from trialdraw.analysis.documents import Answer, Limit
 from trialdraw.analysis.numerics import solve_near, z_of
-from trialdraw.analysis.plans import Plan
+from trialdraw.design.plans import Plan
 
 
 class GroupSequential(Answer):
@@ -32,8 +35,10 @@ def group_sequential(plan: Plan) -> GroupSequential:
 def drift_and_inflation(plan: Plan, bounds: Boundaries) -> tuple[float, float]:
     """The mean of the last z at which the power is 1 - beta, and the information that takes beside a single look."""
 
+    one_arm = replace(bounds, start=START)
+
     def surplus(drift: float) -> float:
-        return float(z_of(1 - plan.beta) - z_of(bounds.stops(drift * np.sqrt(bounds.information))[1].sum()))
+        return float(z_of(1 - plan.beta) - z_of(one_arm.stops(drift * np.sqrt(bounds.information))[1].sum()))
 
     fixed = z_of(plan.alpha) + z_of(plan.beta)
     drift = solve_near(surplus, fixed)

@@ -59,3 +59,10 @@ def solve_near(rising: Callable[[float], float], guess: float) -> float:
             return solve(rising, min(guess, further), max(guess, further))
         guess = further
     return guess
+
+
+@cache
+def normal_nodes(count: int) -> tuple[Floats, Floats]:
+    """Points and weights that average a smooth function over the standard normal distribution."""
+    points, weights = np.polynomial.hermite_e.hermegauss(count)
+    return points, weights / weights.sum()

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from trialdraw.analysis.bounds import boundaries
-from trialdraw.analysis.documents import Amount, Answer, Positive, Rate, Ratio, needed, refuse_unused
+from trialdraw.analysis.documents import Amount, Answer, Positive, Rate, Ratio
 from trialdraw.analysis.effects import Effect, effect_on_means, effect_on_rates
 from trialdraw.analysis.group_sequential import drift_and_inflation, expected_share
 from trialdraw.analysis.numerics import solve, z_of
-from trialdraw.analysis.plans import Plan
+from trialdraw.design.plans import Plan
 from trialdraw.problems import Fault, Invalid, faults_under
-from trialdraw.validation import Document, Number
+from trialdraw.validation import Document, Number, needed, refuse_unused
 
 _MOST_SUBJECTS = 1e9
 _HazardRatio = Annotated[Number, Field(ge=0.01, le=100)]

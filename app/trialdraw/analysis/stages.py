@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from trialdraw.analysis.decisions import refuse_surplus
-from trialdraw.analysis.documents import MOST_LOOKS, Amount, Positive, needed, refuse_unused
+from trialdraw.analysis.documents import Amount, Positive
 from trialdraw.analysis.numerics import Values
-from trialdraw.analysis.plans import Plan
 from trialdraw.analysis.statistics import Sample, normal_z, pooled_sd, score_z, t_z
+from trialdraw.design.plans import MOST_LOOKS, Plan
 from trialdraw.problems import Fault, Invalid, faults_under
-from trialdraw.validation import Document
+from trialdraw.validation import Document, needed, refuse_unused
 
 _Count = Annotated[int, Field(strict=True, ge=0, le=10_000_000)]
 

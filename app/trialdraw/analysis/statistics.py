@@ -33,10 +33,13 @@ def normal_z(treatment: Sample, control: Sample, null: Values = 0) -> Values:
 
 def t_z(treatment: Sample, control: Sample, null: Values = 0) -> Values:
     """The z with the same p-value as the t test."""
+    return z_of_t(normal_z(treatment, control, null), treatment.n + control.n - 2)
+
+
+def z_of_t(t: Values, df: Values) -> Values:
     from scipy.special import stdtr
 
-    t = normal_z(treatment, control, null)
-    return np.sign(t) * z_of(stdtr(np.maximum(treatment.n + control.n - 2, 1), -np.abs(t)))
+    return t if np.all(np.isinf(df)) else np.sign(t) * z_of(stdtr(np.maximum(df, 1), -np.abs(t)))
 
 
 def score_z(treatment: Sample, control: Sample, null: Values = 0) -> Values:

@@ -50,12 +50,15 @@ class LogRank(NamedTuple):
         return LogRank(steps(self.score), steps(self.variance))
 
 
-def log_rank(time: Values, event: Values, treated: Values, stratum: Values = 0) -> LogRank:
-    """Subjects run along the last axis, and trials along any others. Strata are numbered from 0."""
+def log_rank(time: Values, event: Values, treated: Values, stratum: Values = 0, null: float = 1) -> LogRank:
+    """Subjects run along the last axis, and trials along any others. Strata are numbered from 0.
+
+    `null` is the hazard ratio under test.
+    """
     trials = np.broadcast(time, event, treated, stratum).shape[:-1]
     count, strata = int(np.prod(trials)), int(np.max(stratum, initial=0)) + 1
     sets = _risk_sets(time, event, treated, np.arange(count).reshape(*trials, 1) * strata + np.asarray(stratum, int))
-    share = sets.treated_at_risk / sets.at_risk
+    share = null * sets.treated_at_risk / (sets.at_risk + (null - 1) * sets.treated_at_risk)
     score = sets.events * share - sets.treated_events
     variance = sets.events * share * (1 - share) * ratio(sets.at_risk - sets.events, sets.at_risk - 1)
     return LogRank(*(np.bincount(sets.stratum // strata, x, count).reshape(trials)[()] for x in (score, variance)))

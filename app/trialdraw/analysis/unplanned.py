@@ -7,9 +7,9 @@ from pydantic import Field
 
 from trialdraw.analysis.bounds import boundaries
 from trialdraw.analysis.decisions import Decision, refuse_overrun
-from trialdraw.analysis.documents import LEAST_GAP, MOST_LOOKS, Alpha, Answer, PValue, Z, are_apart
+from trialdraw.analysis.documents import Answer, PValue, Z
 from trialdraw.analysis.numerics import SMALLEST_P, Values, solve
-from trialdraw.analysis.plans import Plan
+from trialdraw.design.plans import LEAST_GAP, MOST_LOOKS, Alpha, Plan, are_apart
 from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.validation import Document, Number
 

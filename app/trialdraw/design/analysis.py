@@ -1,13 +1,26 @@
-"""A trial's outcomes and its analysis plan."""
+"""A trial's outcomes and its analysis plan: stages, hypotheses, how the stages combine, and what may adapt."""
 
-from itertools import pairwise
-from typing import Annotated, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, model_validator
 
-from trialdraw.validation import Document, Identifier, Label, Number
+from trialdraw.design.plans import Plan
+from trialdraw.problems import Fault, Invalid
+from trialdraw.validation import Document, Identifier, Label, Number, needed, refuse_unused
 
-Boundary = Literal["obrien_fleming", "pocock", "haybittle_peto", "spending_obrien_fleming", "spending_pocock"]
+MOST_HYPOTHESES = 8
+"""Under a combination test, which tests every subset of them."""
+MOST_FISHER_STAGES = 10
+
+Population = dict[Label, Annotated[list[Label], Field(min_length=1, max_length=2000)]]
+IntersectionTest = Literal["dunnett", "simes", "bonferroni"]
+_Size = Annotated[int, Field(strict=True, ge=1, le=10_000_000)]
+_Level = Annotated[Number, Field(ge=1e-9, le=1)]
+
+
+def is_within(population: Population, levels: Mapping[str, str]) -> bool:
+    return all(levels.get(name) in allowed for name, allowed in population.items())
 
 
 class Outcome(Document):
@@ -16,15 +29,110 @@ class Outcome(Document):
     better: Literal["higher", "lower"] = "higher"
 
 
-class Analysis(Document):
-    control: Label | None = Field(None, description="The control arm's code. The first arm, if left out.")
-    alpha: Annotated[Number, Field(gt=0, lt=0.5, description="One-sided.")] = 0.025
-    information: Annotated[list[Number], Field(min_length=1, max_length=50)] = [1]
-    boundary: Boundary = "spending_obrien_fleming"
+class Select(Document):
+    """What goes on after an interim look, by estimated benefit: a difference, or a log hazard ratio, good side up."""
 
-    @field_validator("information")
-    @classmethod
-    def _rises_to_one(cls, information: list[float]) -> list[float]:
-        if information[-1] != 1 or any(earlier >= later for earlier, later in pairwise([0, *information])):
-            raise ValueError("Must rise from above 0, and end at 1.")
-        return information
+    best: Annotated[int, Field(strict=True, ge=1, le=50)] | None = Field(None, description="Keep this many.")
+    within: Annotated[Number, Field(ge=0)] | None = Field(None, description="Or all within this much of the best.")
+    above: Number | None = Field(None, description="Or all whose benefit over control is above this.")
+
+    @model_validator(mode="after")
+    def _is_one_rule(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError("Give one of best, within and above.")
+        return self
+
+
+class Resize(Document):
+    """At the last interim look, raise the size until the conditional power is 1 - beta. It is never lowered."""
+
+    most: _Size = Field(description="The largest target_size; for survival, the largest `events`.")
+    assume: Literal["observed", "planned"] = Field("observed", description="The effect. `planned` is `effect`.")
+    least_power: Annotated[Number, Field(ge=0, lt=1)] = Field(
+        0, description="Keep the size if the conditional power at it is below this: the promising zone's lower end."
+    )
+
+
+class Analysis(Plan):
+    control: Label | None = Field(None, description="The control arm's code. The first arm, if left out.")
+    test: Literal["score", "wald"] = Field("score", description="For a binary outcome.")
+    stratify_by: list[Label] | None = Field(None, description="Factors, `site` among them. `strata`, if left out.")
+    events: _Size | None = Field(None, description="For survival: those planned in an arm and the control together.")
+    effect: Number | None = Field(
+        None, description="What the trial is sized for: arm minus control, or for survival the hazard ratio."
+    )
+    margin: Annotated[Number, Field(gt=0)] | None = Field(
+        None, description="For non-inferiority: how much worse an arm may be, or for survival the worst hazard ratio."
+    )
+    combination: Literal["inverse_normal", "fisher", "circular"] | None = Field(
+        None, description="Tests each stage apart, so that the size, arms and population may change after a look."
+    )
+    alpha_1: _Level | None = Field(None, description="Fisher: the first look rejects at or below this p-value.")
+    alpha_0: _Level | None = Field(
+        None, description="Fisher and circular: an interim stage with a p-value above this ends the test. It binds."
+    )
+    intersection_test: IntersectionTest = Field("dunnett", description="For several arms or populations.")
+    subgroup: Population = Field({}, description="Levels by factor. Each arm is tested here, and in everyone.")
+    select: Select | None = None
+    resize: Resize | None = None
+
+    @model_validator(mode="after")
+    def _holds_its_error(self) -> Self:
+        for field, adapts in ("resize", self.resize), ("subgroup", self.subgroup):
+            if adapts and not self.combination:
+                message = "With pooled stages this would not hold the error rate. Set combination to inverse_normal."
+                raise Invalid(Fault(field, message))
+        for field in "select", "resize":
+            if getattr(self, field) and len(self.information) < 2:
+                raise Invalid(Fault(field, "This acts at an interim look. Plan one in information, as in [0.5, 1]."))
+        if self.resize and self.resize.assume == "planned":
+            needed(self.effect, "effect", "a size that assumes the planned effect")
+        self._check_combination()
+        return self
+
+    def _check_combination(self) -> None:
+        if self.combination is None:
+            refuse_unused(self, "a plan with no combination", "alpha_0", "alpha_1", "intersection_test")
+            return
+        if self.combination == "inverse_normal":
+            refuse_unused(self, "the inverse normal test", "alpha_0", "alpha_1")
+            return
+        name, most = ("Fisher's test", MOST_FISHER_STAGES) if self.combination == "fisher" else ("the circular test", 2)
+        refuse_unused(self, f"{name}, which has bounds of its own", "boundary", "futility")
+        if not 2 <= len(self.information) <= most:
+            raise Invalid(Fault("information", f"For {name}, plan at least 2 looks and at most {most}."))
+        if self.combination == "circular":
+            refuse_unused(self, name, "alpha_1")
+            if (self.alpha_0 or 0) > 0.5:
+                raise Invalid(Fault("alpha_0", f"Must be at most 0.5 for {name}.", self.alpha_0))
+        if (self.alpha_1 or 0) >= self.alpha:
+            raise Invalid(Fault("alpha_1", "Must be below alpha.", self.alpha_1))
+        if (self.alpha_0 or 1) <= self.alpha:
+            raise Invalid(Fault("alpha_0", "Must be above alpha.", self.alpha_0))
+
+    def check_against(self, outcomes: Sequence[Outcome], *, arms: int, size: int | None) -> None:
+        hypotheses = (arms - 1) * (2 if self.subgroup else 1)
+        if self.combination and hypotheses > MOST_HYPOTHESES:
+            message = f"This has {hypotheses} hypotheses (arms by populations). The most is {MOST_HYPOTHESES}."
+            raise Invalid(Fault("combination", message, self.combination))
+        if self.select and hypotheses == 1:
+            raise Invalid(Fault("select", "There is nothing to select from. Add an arm or a subgroup."))
+        if not outcomes:
+            refuse_unused(self, "a design with no outcomes", "test", "events", "effect", "margin", "resize")
+            return
+        self._check_scale(outcomes[0])
+        if self.resize:
+            field, planned = ("events", self.events) if outcomes[0].type == "survival" else ("target_size", size)
+            if planned is None:
+                raise Invalid(Fault("resize", f"There is no size to raise. Set {field}."))
+
+    def _check_scale(self, primary: Outcome) -> None:
+        unused = {"binary": ["events"], "continuous": ["test", "events"], "survival": ["test"]}[primary.type]
+        refuse_unused(self, f"a {primary.type} outcome", *unused)
+        low, high = {"binary": (-0.99, 0.99), "continuous": (-1e9, 1e9), "survival": (0.01, 100)}[primary.type]
+        for field in "margin", "effect":
+            if (value := getattr(self, field)) is not None and not low <= value <= high:
+                raise Invalid(Fault(field, f"Must be from {low:g} to {high:g} for a {primary.type} outcome.", value))
+        side, longer = ("above", True) if primary.better == "higher" else ("below", False)
+        if primary.type == "survival" and self.margin and not (self.margin > 1 if longer else self.margin < 1):
+            raise Invalid(Fault("margin", f"This is a hazard ratio, and must be {side} 1.", self.margin))

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from trialdraw.design.analysis import Analysis, Outcome
+from trialdraw.design.analysis import Analysis, Outcome, Population
 from trialdraw.design.entry import Cap, Question
 from trialdraw.design.factors import SITE, Factor, Subject, Value, read_values
-from trialdraw.problems import Fault, Invalid
+from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.validation import Document, Flag, Label, Line, fold, match, parse, refuse_repeats
 
 MOST_SUBJECTS = 10_000_000
@@ -50,6 +50,7 @@ class Design(Document):
         None, description="`#` is a digit, `?` a letter, and `{site}` the site's code: `{site}-###`."
     )
     caps: Annotated[list[Cap], Field(max_length=200)] = []
+    population: Population = Field({}, description="Only subjects at one of these levels of each factor may enter.")
     kits: Flag = Field(False, description="Give each subject a kit from their site's stock.")
     outcomes: Annotated[list[Outcome], Field(max_length=50)] = []
     analysis: Analysis | None = None
@@ -67,7 +68,22 @@ class Design(Document):
         self.caps[:] = [self._spelt(f"caps.{place}", cap) for place, cap in enumerate(self.caps)]
         if self.analysis and self.analysis.control:
             match("analysis.control", self.analysis.control, (arm.code for arm in self.arms), what="an arm")
+        self._spell("population", self.population)
+        if self.analysis:
+            names = self.analysis.stratify_by or []
+            refuse_repeats("analysis.stratify_by", names)
+            names[:] = [self.grouping("analysis.stratify_by", name) for name in names]
+            self._spell("analysis.subgroup", self.analysis.subgroup)
+            with faults_under("analysis"):
+                self.analysis.check_against(self.outcomes, arms=len(self.arms), size=self.target_size)
         return self
+
+    def _spell(self, field: str, population: Population) -> None:
+        refuse_repeats(field, population)
+        for sent in list(population):
+            name = match(field, sent, self.groups, what="a factor with levels or cutpoints")
+            levels = [match(field, one, self.groups[name], what=f"a level of {name}") for one in population.pop(sent)]
+            population[name] = [level for level in self.groups[name] if level in levels]
 
     def _spelt(self, field: str, cap: Cap) -> Cap:
         if not cap.where and not cap.each:
@@ -93,6 +109,14 @@ class Design(Document):
         """Its place among the open arms: the first, unless the analysis names another."""
         named = fold(self.analysis.control or "") if self.analysis else ""
         return next((place for place, arm in enumerate(self.open_arms) if fold(arm.code) == named), 0)
+
+    @cached_property
+    def plan(self) -> Analysis:
+        """Its analysis, with what that leaves to the rest of the design filled in."""
+        plan = self.analysis or Analysis()
+        control = match("control", plan.control or self.open_arms[0].code, (a.code for a in self.arms), what="an arm")
+        strata = self.strata if plan.stratify_by is None else plan.stratify_by
+        return plan.model_copy(update={"control": control, "stratify_by": strata})
 
     @cached_property
     def groups(self) -> dict[str, list[str]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from trialdraw.analysis.trial_test import check_plan
 from trialdraw.design import Design
 from trialdraw.methods.interface import Method
 from trialdraw.problems import CannotStart, Fault, Invalid, Unavailable, faults_under
@@ -40,6 +41,8 @@ def build_method(design: Design, version: int | None = None) -> AnyMethod:
     name = design.method.name
     if version is not None and version not in installed().get(name, {}):
         raise Unavailable(f"This trial needs version {version} of the method {name}, which is not installed.")
+    if version is None:
+        check_plan(design)
     with faults_under("design.method"):
         name = match("name", name, installed(), what="an installed method")
         method = newest()[name] if version is None else installed()[name][version]

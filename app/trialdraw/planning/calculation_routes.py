@@ -43,7 +43,6 @@ from trialdraw.analysis.doses.dose_response import (
 from trialdraw.analysis.doses.three_plus_three import Characteristics, RuleQuestion, three_plus_three
 from trialdraw.analysis.final_inference import FinalInference, InferenceQuestion, final_inference
 from trialdraw.analysis.group_sequential import GroupSequential, group_sequential
-from trialdraw.analysis.plans import Plan
 from trialdraw.analysis.sample_size import SampleSize, SizeQuestion, sample_size
 from trialdraw.analysis.survival_comparison import SurvivalComparison, SurvivalQuestion, survival_comparison
 from trialdraw.analysis.unplanned import (
@@ -55,6 +54,7 @@ from trialdraw.analysis.unplanned import (
     recursive_combination,
 )
 from trialdraw.api.routing import api_router
+from trialdraw.design.plans import Plan
 
 router = api_router("/calculations", "Calculations")
 _calculator = partial(router.post, response_model_exclude_unset=True)

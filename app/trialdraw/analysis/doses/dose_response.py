@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field
 
-from trialdraw.analysis.documents import Answer, Positive, needed
+from trialdraw.analysis.documents import Answer, Positive
 from trialdraw.analysis.doses.d_optimal import EVEN, GRID, Allocation, Search, Truth, terms
 from trialdraw.analysis.doses.toxicity import MOST_DOSES
 from trialdraw.analysis.weibull import fit_weibull
-from trialdraw.validation import Document, Flag, Number
+from trialdraw.validation import Document, Flag, Number, needed
 
 NO_FIT = "The fit did not converge. It takes events at three doses or more, at times above 0 that differ."
 

@@ -1,33 +1,36 @@
 """A group sequential plan: when the looks are, and how the errors are shared between them."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from trialdraw.analysis.documents import MOST_LOOKS, Alpha, Information, needed, refuse_unused
-from trialdraw.analysis.numerics import Values, tail, z_of
 from trialdraw.problems import Fault, Invalid
-from trialdraw.validation import Document, Flag, Number
+from trialdraw.validation import Document, Flag, Number, needed, refuse_unused
 
+MOST_LOOKS = 50
+LEAST_GAP = 0.001
+
+
+def are_apart(earlier: float, later: float) -> bool:
+    return round(later - earlier, 12) >= LEAST_GAP
+
+
+def _rises_to_one(information: list[float]) -> list[float]:
+    if information[-1] != 1 or not all(are_apart(*pair) for pair in pairwise([0, *information])):
+        raise ValueError(f"Must rise from 0 in steps of at least {LEAST_GAP}, and end at 1.")
+    return information
+
+
+Information = Annotated[
+    list[Number],
+    Field(min_length=1, max_length=MOST_LOOKS, description="Each look's share of the last one's information."),
+    AfterValidator(_rises_to_one),
+]
+Alpha = Annotated[Number, Field(ge=1e-6, lt=0.5, description="One-sided.")]
 Spending = Literal["spending_obrien_fleming", "spending_pocock", "spending_power", "spending_hwang_shih_decani"]
 Family = Literal["obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto", "none", Spending]
 _PARAMETERS = {"wang_tsiatis": (-0.5, 1), "spending_power": (0.1, 15), "spending_hwang_shih_decani": (-40, 10)}
-
-
-def spent(family: str, parameter: float | None, error: float, t: Values) -> Values:
-    """How much of an error rate a spending function has used by information t."""
-    match family:
-        case "spending_obrien_fleming":
-            return 2 * tail(z_of(error / 2) / np.sqrt(t))
-        case "spending_pocock":
-            return error * np.log1p((np.e - 1) * t)
-        case "spending_power":
-            return error * t**parameter
-        case "spending_hwang_shih_decani":
-            gamma = parameter or 0
-            return error * (np.expm1(-gamma * t) / np.expm1(-gamma) if abs(gamma) > 1e-12 else t)
-    raise ValueError(f"{family} is not a spending function.")
 
 
 def _check_parameter(document: "Futility | Plan", family: str) -> None:
@@ -44,8 +47,8 @@ class Futility(Document):
         Field(None, description="A z for each interim look, or null where it has none.")
     )
     spending: Spending | None = Field(None, description="Or a function by which to spend beta.")
-    parameter: Number | None = None
-    binding: Flag = False
+    parameter: Number | None = Field(None, description="The spending function's power, or gamma.")
+    binding: Flag = Field(False, description="If so, efficacy bounds are lower, and a crossing cannot be overruled.")
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -59,9 +62,9 @@ class Plan(Document):
     information: Information = [1]
     alpha: Alpha = 0.025
     beta: Annotated[Number, Field(ge=1e-4, le=0.9, description="One less the power.")] = 0.2
-    boundary: Family = "spending_obrien_fleming"
+    boundary: Family = Field("spending_obrien_fleming", description="For efficacy. `none` rejects only at the end.")
     parameter: Number | None = Field(None, description="Wang and Tsiatis's delta, the power, or gamma.")
-    futility: Futility | None = None
+    futility: Futility | None = Field(None, description="When to stop for lack of benefit.")
 
     @property
     def spends(self) -> bool:
