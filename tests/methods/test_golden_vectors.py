@@ -6,15 +6,23 @@ from pathlib import Path
 import pytest
 
 from tests.support.offline import OfflineTrial
-from tests.support.trials import every_method, subject
+from tests.support.trials import every_adaptive_method, every_method, made_up_value, subject
+from trialdraw.design.observations import Observation
 from trialdraw.methods.registry import installed
 
 VECTORS = json.loads(Path(__file__).with_name("golden_vectors.json").read_text())
 
 
 def vector(name):
-    trial = OfflineTrial(**every_method()[name])
-    steps = [trial.enrol(body["site"], **body["factors"]) for body in map(subject, range(1, 61))]
+    document = (every_method() | every_adaptive_method())[name]
+    trial, steps = OfflineTrial(**document), []
+    for number in range(1, 61):
+        site, factors = subject(number)["site"], subject(number)["factors"]
+        steps.append(trial.enrol(site, **factors))
+        if trial.allocator.method.outcome_types:
+            (offer, choice), who = steps[-1], trial.allocator.design.subject(site, factors)
+            known = Observation(value=made_up_value(number, document["outcomes"][0]))
+            trial.allocator.observe(trial.entries, who, choice, offer.notes, known)
     return {
         "arms": "".join(choice.arm for _, choice in steps),
         "slots": "".join(str(choice.slot) for _, choice in steps),

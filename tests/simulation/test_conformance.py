@@ -1,16 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from tests.support.trials import design, every_method
+from tests.support.trials import design, every_adaptive_method, every_method
 from trialdraw.methods import Proposal
+from trialdraw.methods import Observed
+from trialdraw.methods.winners import PlayTheWinner
 from trialdraw.methods.registry import installed
 from trialdraw.methods.restricted import Efron
 from trialdraw.simulation import check_method
 
 
-@pytest.mark.parametrize("name", every_method())
+@pytest.mark.parametrize("name", every_method() | every_adaptive_method())
 def test_every_built_in_method_conforms(name):
-    assert check_method(every_method()[name]) == []
+    assert check_method((every_method() | every_adaptive_method())[name]) == []
 
 
 class Undescribed(Efron):
@@ -80,6 +84,29 @@ class StopsAtTen(Efron):
 
     def propose(self, state, subjects, draws):
         return Proposal(self.probabilities(state["counts"]), refusals={"Full.": state["counts"].sum(axis=1) >= 10})
+
+
+class NeverForgets(PlayTheWinner):
+    """Counts an outcome that is taken back as one more."""
+
+    def apply(self, state, event):
+        super().apply(state, replace(event, taken=abs(event.taken)) if isinstance(event, Observed) else event)
+
+
+class HearsEveryReplicate(PlayTheWinner):
+    """Takes it that every replicate has an outcome whenever one has."""
+
+    def apply(self, state, event):
+        if isinstance(event, Observed):
+            event = replace(event, taken=event.taken + ~event.taken.any(axis=1, keepdims=True))
+        super().apply(state, event)
+
+
+@pytest.mark.parametrize(("method", "complaint"), [(NeverForgets, "left a trace"), (HearsEveryReplicate, "apart")])
+def test_each_mistake_with_outcomes_is_found(monkeypatch, method, complaint):
+    monkeypatch.setitem(installed(), "play_the_winner", {1: method})
+    [found] = check_method(every_adaptive_method()["play_the_winner"])
+    assert complaint in found
 
 
 def test_a_method_may_refuse_beyond_the_target_size(monkeypatch):

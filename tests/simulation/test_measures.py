@@ -50,11 +50,12 @@ def plain_figures(arm, levels, sizes, numbers, ratio):
 def test_figures_are_what_a_plain_count_gives(ratio, factors, sites):
     document = design(arms=arms(*ratio), factors=factors, method={"name": "efron"}, strata=["sex", "site"])
     plan = plan_for(document, None, subjects=25, replicates=150, population={"site": [1 / sites] * sites})
-    cohort, allocations, _ = plan.allocate(0)
+    run = plan.start(0)[0].advance()
+    cohort = run.cohort
     raw = [cohort.numbers["weight"]] if WEIGHT in factors else []
     plain = [
         plain_figures(arm, {k: v[:, r] for k, v in cohort.levels.items()}, cohort.sizes, [v[:, r] for v in raw], ratio)
-        for r, arm in enumerate(allocations.arms.T)
+        for r, arm in enumerate(run.arms.T)
     ]
     result = plan.run_all()
     figures = [*dict(result.imbalance).values(), result.share["A"], result.loss]
@@ -81,7 +82,7 @@ def test_complete_randomization_loses_one_subject_for_each_term(ratio):
 def test_type_i_errors_are_those_of_outcomes_that_are_really_drawn(ratio):
     document = design(arms=arms(*ratio), method=BLOCKS | {"block_sizes": [6]}, analysis={"control": "B"})
     plan = plan_for(document, None, subjects=24, replicates=4000, selection_bias=0.8, time_trend=4)
-    arm, rng = plan.allocate(0)[1].arms, np.random.default_rng(0)
+    arm, rng = plan.start(0)[0].advance().arms, np.random.default_rng(0)
     taken = arm[..., None] == np.arange(len(ratio))
     before = taken.cumsum(axis=0) - taken
     behind = before == before.min(axis=2, keepdims=True)
@@ -97,7 +98,7 @@ def test_type_i_errors_are_those_of_outcomes_that_are_really_drawn(ratio):
 @pytest.mark.parametrize("name", sorted(every_method().keys() - {"adaptive_coin", "block_urn"}))
 def test_an_unequal_ratio_holds_at_every_step(name):
     plan = plan_for(every_method()[name], None, subjects=16, replicates=40_000)
-    arm = np.hstack([plan.allocate(batch)[1].arms for batch in range(plan.batches)])
+    arm = np.hstack([plan.start(batch)[0].advance().arms for batch in range(plan.batches)])
     for index, share in enumerate([0.5, 0.25, 0.25]):
         assert (arm == index).mean(axis=1) == pytest.approx(share, abs=4.5 * (share * (1 - share) / 40_000) ** 0.5)
 
@@ -105,14 +106,14 @@ def test_an_unequal_ratio_holds_at_every_step(name):
 @pytest.mark.parametrize("chances", [[0.7, 0, 0.3], [0, 1, 0], [0.5] + [0.005] * 100])
 def test_levels_come_with_their_probabilities(chances):
     plan = plan_for(design(), None, subjects=100, replicates=1001, population={"site": chances})
-    sites = plan.allocate(0)[0].levels["site"]
+    sites = plan.start(0)[0].cohort.levels["site"]
     shares = np.bincount(sites.ravel(), minlength=len(chances)) / sites.size
     assert (abs(shares - chances) <= 4.5 * np.sqrt(np.multiply(chances, 1 - np.array(chances)) / sites.size)).all()
 
 
 def test_a_sample_keeps_its_factors_together():
     sample = [{"sex": "F", "age": 40, "site": 1}, {"sex": "M", "age": 70, "site": 1}]
-    cohort = plan_for(design(), sample, subjects=50, replicates=50).allocate(0)[0]
+    cohort = plan_for(design(), sample, subjects=50, replicates=50).start(0)[0].cohort
     assert (cohort.levels["age"] == 2 * cohort.levels["sex"]).all()
     assert cohort.levels["sex"].mean() == pytest.approx(0.5, abs=0.05)
 

@@ -123,6 +123,30 @@ def verified(allocations):
     return {"ok": True, "allocations": allocations, "problems": []}
 
 
+def every_adaptive_method():
+    """A stratified design at 2:1:1 for each response-adaptive method. Between them they use every option."""
+    methods = {
+        "play_the_winner": {"initial": 2, "add": 3, "burn_in": 4},
+        "neyman": {"steering": "dbcd", "floor": 0.1},
+        "min_failures": {"steering": "erade", "burn_in": 6, "block_size": 4},
+        "atkinson_variance": {"floor": 0.05},
+        "thompson": {"prior": [0.5, 2], "power": 0.5, "control_share": 0.4, "floor": 0.15},
+    }
+    return {
+        name: design(
+            arms=arms(2, 1, 1),
+            strata=["sex"],
+            method={"name": name, **parameters},
+            outcomes=[SCORE if name in ("neyman", "atkinson_variance") else RELAPSE],
+        )
+        for name, parameters in methods.items()
+    }
+
+
+def made_up_value(number, outcome):
+    return int(number * number % 7 < 2) if outcome["type"] == "binary" else number * number % 17 / 10 - 1
+
+
 def every_method():
     """A stratified design for each built-in method that needs no list, at 2:1:1 where it can take that."""
     methods = {

@@ -42,10 +42,15 @@ def simulate(
     in_order: Annotated[bool, Option("--in-order", help="Take the sample's rows from the top instead.")] = False,
     selection_bias: Annotated[float, Option(help="How much a guessing site shifts an outcome, in SDs.")] = 0.25,
     time_trend: Annotated[float, Option(help="How far the mean outcome drifts over the trial, in SDs.")] = 1,
+    truth: Annotated[list[str] | None, Option(metavar="ARM=NUMBER", help="Each arm's rate, mean or hazard.")] = None,
+    assume: Annotated[Path | None, Option(help="JSON with truth, subgroups, drift, delay and the like.")] = None,
+    delay: Annotated[int | None, Option(help="How many more subjects are enrolled before an outcome is known.")] = None,
+    drift: Annotated[float | None, Option(help="Added to every rate, mean or log hazard over the trial.")] = None,
+    missing: Annotated[float | None, Option(help="The chance that an outcome is never known.")] = None,
     as_json: AsJson = False,
     plot: Annotated[Path | None, Option(help="Plot balance against predictability, as SVG, PNG or PDF.")] = None,
 ) -> None:
-    """Simulate designs, and compare their balance and predictability."""
+    """Simulate designs, and compare their balance, predictability and power."""
     from trialdraw.cli.tables import print_results
     from trialdraw.simulation.plan import plan_for
 
@@ -60,6 +65,7 @@ def simulate(
         "in_order": in_order,
         "selection_bias": selection_bias,
         "time_trend": time_trend,
+        **_assumptions(assume, truth=_truth(truth), delay=delay, drift=drift, missing=missing),
     }
     short = len({path.stem for path in designs}) == len(designs)
     plans = {}
@@ -86,7 +92,7 @@ def simulate(
 @app.command()
 def rerandomize(
     design: DesignFile,
-    data: Annotated[Path, Argument(help="CSV in order of enrolment: each factor, site, arm and outcome.")],
+    data: Annotated[Path, Argument(help="CSV in order of enrolment: each factor, site, arm, outcome, known_after.")],
     replicates: Replicates = 10_000,
     seed: Seed = "1",
     column: Columns = None,
@@ -160,6 +166,27 @@ def _population(path: Path | None, sites: int | None) -> dict[str, Any]:
     if sites and "site" in given:
         raise Invalid(Fault("--sites", "The population gives the sites already."))
     return given | ({"site": [1 / sites] * sites} if sites else {})
+
+
+def _assumptions(path: Path | None, **flags: object) -> dict[str, Any]:
+    """A flag overrides the file."""
+    from trialdraw.files.documents import read_json
+    from trialdraw.simulation.inputs import read_file
+    from trialdraw.simulation.truth import Assumptions
+    from trialdraw.validation import parse
+
+    given = {}
+    if path:
+        with _about(path):
+            given = dict(parse(Assumptions, read_json(read_file(path))))
+    return given | {name: value for name, value in flags.items() if value is not None}
+
+
+def _truth(pairs: list[str] | None) -> dict[str, float] | None:
+    try:
+        return {arm: float(number) for arm, number in (pair.rsplit("=", 1) for pair in pairs)} if pairs else None
+    except ValueError:
+        raise Invalid(Fault("--truth", "Write it as ARM=NUMBER, like A=0.3, once for each arm.")) from None
 
 
 def _columns(pairs: list[str] | None) -> dict[str, str]:

@@ -29,6 +29,13 @@ def print_results(results: Mapping[str, Result]) -> None:
         for design, result in results.items():
             table.add_row(design, *(_cell(attrgetter(name)(result), scale) for name in columns.values()))
         console.print(table, "")
+    if any(result.reject for result in results.values()):
+        arms = list(dict.fromkeys(arm for result in results.values() for arm in result.share))
+        table = _table("With this truth", "Rejects, %", "Successes", *(f"On {arm}, %" for arm in arms))
+        for design, result in results.items():
+            shares = (_cell(result.share.get(arm), 100) for arm in arms)
+            table.add_row(design, _cell(result.reject, 100), _cell(result.successes, 1), *shares)
+        console.print(table, "")
     sizes = " or ".join(dict.fromkeys(f"{len(result.balanced):,}" for result in results.values()))
     console.print(f"Means ± Monte Carlo errors, over {result.replicates:,} trials of {sizes} subjects.")
 

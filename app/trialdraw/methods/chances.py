@@ -31,6 +31,16 @@ def by_places(places: Floats, ratio: Integers) -> Floats:
     return in_proportion(places)
 
 
+def with_floor(probabilities: Floats, floor: float) -> Floats:
+    """Raise any that is below the floor to it. The others give that up, in proportion."""
+    raised = np.zeros_like(probabilities, dtype=bool)
+    while (low := (probabilities < floor) & ~raised).any():
+        raised |= low
+        rest = in_proportion(probabilities * ~raised) * (1 - floor * raised.sum(axis=1, keepdims=True))
+        probabilities = np.where(raised, floor, rest)
+    return probabilities
+
+
 def best_gets(scores: Floats, p: float) -> Floats:
     """The lowest score gets `p`, and the others share the rest. Tied slots split the ranks that they occupy."""
     others = (1 - p) / (scores.shape[1] - 1)

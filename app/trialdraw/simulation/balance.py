@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 from trialdraw.design import SITE, Design
 from trialdraw.methods.atkinson import MOST_TERMS, count_terms, model_terms
 from trialdraw.methods.interface import Floats, Subjects
-from trialdraw.simulation.cohort import Cells, Cohort
-from trialdraw.simulation.engine import Arms
-from trialdraw.simulation.guessing import Flags
+from trialdraw.simulation.cohort import Arms, Cells, Cohort, Flags
 
 _LOSS_BYTES = 30_000_000
 
@@ -37,7 +35,7 @@ def measure_balance(design: Design, cohort: Cohort, arms: Arms, taken: Flags) ->
     yield "imbalance.overall", gaps(totals)
     yield "imbalance.marginal", by_level / sum(cohort.sizes[name] for name in margins)
     yield "imbalance.stratum", gaps(by_stratum) / float(combinations)
-    for arm, share in zip(design.open_arms, totals / totals.sum(axis=0), strict=True):
+    for arm, share in zip(design.open_arms, totals / totals.sum(axis=0).clip(1), strict=True):
         yield f"share.{arm.code}", share[0]
     if (terms := count_terms(design, set())) <= MOST_TERMS:
         step = max(1, _LOSS_BYTES // (8 * terms * max(cohort.shape[0], terms)))
@@ -48,11 +46,13 @@ def measure_balance(design: Design, cohort: Cohort, arms: Arms, taken: Flags) ->
 def _count_arms(cells: Cells, arms: Arms, width: int) -> Floats:
     """(arms, cells, replicates). A few replicates at a time, so that their counts stay in the cache."""
     counts = np.empty((arms.shape[1], cells.count * width))
+    all_enrolled = arms[-1].min() >= 0
     for first in range(0, len(counts), 128):
         part = np.s_[:, first : first + 128]
         some = counts[part[1]]
         places = np.multiply(cells.index[part], width, dtype=np.int32) + arms[part]
         places = (places + np.arange(0, some.size, some.shape[1])).ravel()
+        places = places if all_enrolled else places[arms[part].ravel() >= 0]
         some[:] = np.bincount(places, minlength=some.size).reshape(some.shape)
     return np.ascontiguousarray(counts.reshape(-1, cells.count, width).T)
 

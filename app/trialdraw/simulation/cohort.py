@@ -1,9 +1,9 @@
 """The subjects of many trials. Arrays here are (subjects, replicates), so that one step's lie side by side."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,30 @@ from trialdraw.design import SITE
 from trialdraw.methods.interface import Floats, Subjects
 
 Indexes = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.bool_]
+Arms = NDArray[np.int8]
+Step = int | tuple[Indexes, Indexes]
+"""One subject of each replicate: the same in all, or else which, and each replicate's number."""
+
+
+class Outcomes(NamedTuple):
+    """The primary outcome, as it will be once follow-up is complete."""
+
+    value: Floats
+    """For survival, the time. Finite even where it is missing."""
+    event: Flags
+    missing: Flags
+    known_after: Indexes
+    """How many subjects have been enrolled when it is reported."""
+
+
+Respond = Callable[[slice, Arms, Mapping[str, Floats]], Outcomes]
+"""Gives some subjects' outcomes from their arms, and from their notes if the method reads outcomes."""
+
+
+def fixed(outcomes: Outcomes) -> Respond:
+    """Outcomes that no arm changes."""
+    return lambda rows, arms, notes: Outcomes._make(part[rows] for part in outcomes)
 
 
 @dataclass(frozen=True)
@@ -34,7 +58,7 @@ class Cohort:
         subjects, replicates = self.levels[SITE].shape
         return subjects, replicates
 
-    def at(self, step: int) -> Subjects:
+    def at(self, step: Step) -> Subjects:
         levels = {name: values[step].astype(np.int64) for name, values in self.levels.items() if name != SITE}
         return Subjects(self.shape[1], levels, {name: values[step] for name, values in self.numbers.items()})
 
@@ -80,7 +104,7 @@ class Table:
         self._starts = np.arange(replicates) * cells.count
         self._entries = self._values
 
-    def read(self, step: int) -> Floats:
+    def read(self, step: Step) -> Floats:
         """(replicates, width): the entries that this step's subjects touch. Change them, then `write`."""
         if self._cells.count > 1:
             self._places = self._starts + self._cells.index[step]

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from trialdraw.design import Design
 from trialdraw.methods.interface import Floats, Integers
-from trialdraw.simulation.cohort import Cells, Table
+from trialdraw.simulation.cohort import Cells, Flags, Table
 
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,12 @@ def watch(design: Design, cells: Cells, taken: Flags) -> Watch:
     return result
 
 
-def correct_guesses(behind: Flags, taken: Flags) -> Floats:
+def correct_guesses(behind: Flags, taken: Flags, sizes: Integers) -> Floats:
     """The guesser names the arm that is furthest behind. A tie counts as the chance of picking right from it."""
     ties = behind.sum(axis=0, dtype=np.int8)
     right = (behind & taken).any(axis=0)
     total = np.sum([how_many(right & (ties == tied)) / tied for tied in range(1, len(taken) + 1)], axis=0)
-    share: Floats = total / taken.shape[1]
+    share: Floats = total / sizes.clip(1)
     return share
 
 
@@ -66,10 +65,11 @@ def false_positives(
     lean = np.delete(behind, control, axis=0).any(axis=0).view(np.int8) - behind[control].view(np.int8)
     trend = np.linspace(0, time_trend, taken.shape[1])
     counts = how_many(taken)
+    trend_squares = np.append(0, np.cumsum(trend**2))[counts.sum(axis=0).astype(int)]
     shifts: dict[str, tuple[Floats, Floats | float]] = {
         "unbiased": (np.zeros_like(counts), 0.0),
         "selection_bias": (selection_bias * how_many(lean * taken), selection_bias**2 * how_many(lean != 0)),
-        "time_trend": (np.einsum("s,asr->ar", trend, taken), float(trend @ trend)),
+        "time_trend": (np.einsum("s,asr->ar", trend, taken), trend_squares),
     }
     alpha = 2 * design.analysis.alpha if design.analysis else 0.05
     for name, (sums, squares) in shifts.items():
@@ -80,12 +80,13 @@ def _rejects(counts: Floats, sums: Floats, squares: Floats | float, alpha: float
     """Given the shifts in the means, both sums of squares are noncentral χ², so no outcome need be drawn."""
     from scipy.special import fdtri
 
-    arms, subjects = len(counts), counts[:, 0].sum()
-    if subjects <= arms:
-        return np.zeros(counts.shape[1], bool)
+    arms, subjects = len(counts), counts.sum(axis=0)
+    testable = counts.all(axis=0) & (subjects > arms)
+    subjects = subjects.clip(arms + 1)
+    sizes, size_of = np.unique(subjects, return_inverse=True)
     explained = (sums**2 / counts.clip(1)).sum(axis=0)
     between = rng.noncentral_chisquare(arms - 1, (explained - sums.sum(axis=0) ** 2 / subjects).clip(0))
     within = rng.noncentral_chisquare(subjects - arms, (squares - explained).clip(0))
-    critical = fdtri(arms - 1, subjects - arms, 1 - alpha)
-    rejects: Flags = (between / (arms - 1) > critical * within / (subjects - arms)) & counts.all(axis=0)
+    critical = fdtri(arms - 1, sizes - arms, 1 - alpha)[size_of]
+    rejects: Flags = (between / (arms - 1) > critical * within / (subjects - arms)) & testable
     return rejects

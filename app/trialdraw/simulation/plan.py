@@ -15,12 +15,14 @@ from trialdraw.methods.registry import AnyMethod, build_method, build_without_li
 from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.simulation import guessing
 from trialdraw.simulation.balance import measure_balance
-from trialdraw.simulation.cohort import Cohort
-from trialdraw.simulation.engine import Allocations, Progress, allocate, batch_size, random_chance
+from trialdraw.simulation.cohort import Respond
+from trialdraw.simulation.engine import Progress, Run, batch_size, random_chance
 from trialdraw.simulation.inputs import DesignSource, RowSource, read_design, read_subjects
 from trialdraw.simulation.population import Population, Sample
 from trialdraw.simulation.results import Result, Totals
-from trialdraw.validation import Document, Flag, Label, Line, Number, parse
+from trialdraw.simulation.final_look import measure_outcomes
+from trialdraw.simulation.truth import Assumptions, Truth
+from trialdraw.validation import Flag, Label, Line, Number, parse
 
 _MOST_ALLOCATIONS = 10**10
 _MOST_STEPS = 10**8
@@ -29,7 +31,7 @@ Shares = Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=
 Shift = Annotated[Number, Field(ge=-100, le=100)]
 
 
-class Scenario(Document):
+class Scenario(Assumptions):
     design: Design
     subjects: Annotated[int, Field(strict=True, ge=1, le=100_000)]
     replicates: Annotated[int, Field(strict=True, ge=1, le=10_000_000)]
@@ -50,10 +52,14 @@ class Plan(BaseModel):
     batch_size: int
 
     @classmethod
-    def of(cls, scenario: Scenario, sample: RowSource | Sample | None = None) -> Self:
+    def of(cls, scenario: Scenario, sample: RowSource | Sample | None = None, *, own_outcomes: bool = False) -> Self:
+        """With `own_outcomes`, the caller will give each batch its outcomes."""
         method = build_without_list(scenario.design)
+        with_outcomes = Truth.of(scenario.design, scenario) is not None or own_outcomes
+        if method.outcome_types and not with_outcomes:
+            raise Invalid(Fault("truth", "This method adapts to outcomes, so say what is true of each arm."))
         source = _source(scenario, method, sample)
-        size = batch_size(method, source.sizes, scenario.subjects)
+        size = batch_size(method, source.sizes, scenario.subjects, with_outcomes=with_outcomes)
         most = min(_MOST_ALLOCATIONS, _MOST_STEPS * size) // scenario.subjects
         if scenario.replicates > most:
             message = f"That would take hours. With this design and this many subjects the limit is {most:,}."
@@ -65,37 +71,51 @@ class Plan(BaseModel):
     def method(self) -> AnyMethod:
         return build_method(self.scenario.design, self.method_version)
 
+    @cached_property
+    def truth(self) -> Truth | None:
+        return Truth.of(self.scenario.design, self.scenario)
+
     @property
     def batches(self) -> int:
         return -(-self.scenario.replicates // self.batch_size)
 
-    def allocate(self, batch: int, progress: Progress | None = None) -> tuple[Cohort, Allocations, np.random.Generator]:
-        """Also gives the batch's generator, for whatever is drawn next."""
+    def start(self, batch: int, respond: Respond | None = None) -> tuple[Run, np.random.Generator]:
+        """The batch before its first subject, and its generator, for whatever is drawn afterwards."""
         scenario = self.scenario
         rng = np.random.default_rng([int.from_bytes(hashlib.sha256(scenario.seed.encode()).digest()), batch])
         replicates = (scenario.replicates + batch) // self.batches
         cohort = self.source.draw(scenario.design, (scenario.subjects, replicates), rng)
+        if self.truth:
+            # From a generator of its own, so that a truth changes no allocation unless the method reads it.
+            respond = self.truth.draw(cohort, rng.spawn(1)[0])
+        return Run(self.method, cohort, random_chance(rng, replicates), respond), rng
 
-        def report(share: float) -> None:
-            if progress:
-                progress((batch + share) / self.batches)
-
-        return cohort, allocate(self.method, cohort, random_chance(rng, replicates), report), rng
+    def within(self, batch: int, progress: Progress | None) -> Progress:
+        """Turns the share of one batch that is done into that of the whole."""
+        return lambda share: progress and progress((batch + share) / self.batches)
 
     def run(self, batch: int, progress: Progress | None = None) -> Totals:
-        scenario, design = self.scenario, self.scenario.design
-        cohort, allocations, rng = self.allocate(batch, progress)
-        taken = allocations.arms == np.arange(len(design.ratio), dtype=np.int8)[:, None, None]
-        figures: dict[str, NDArray[Any]] = dict(measure_balance(design, cohort, allocations.arms, taken))
-        figures["forced"] = guessing.how_many(allocations.forced) / scenario.subjects
+        run, rng = self.start(batch)
+        return self.measure(run.advance(progress=self.within(batch, progress)), rng)
+
+    def measure(self, run: Run, rng: np.random.Generator) -> Totals:
+        scenario, design, cohort = self.scenario, self.scenario.design, run.cohort
+        taken = run.arms == np.arange(len(design.ratio), dtype=np.int8)[:, None, None]
+        figures: dict[str, NDArray[Any]] = dict(measure_balance(design, cohort, run.arms, taken))
+        figures["forced"] = guessing.how_many(run.forced) / run.sizes.clip(1)
 
         whole = at_site = guessing.watch(design, cohort.cells([]), taken)
-        figures["correct_guesses"] = figures["correct_guesses_at_site"] = guessing.correct_guesses(whole.behind, taken)
+        guessed = guessing.correct_guesses(whole.behind, taken, run.sizes)
+        figures["correct_guesses"] = figures["correct_guesses_at_site"] = guessed
         if cohort.sizes[SITE] > 1:
             at_site = guessing.watch(design, cohort.cells([SITE]), taken)
-            figures["correct_guesses_at_site"] = guessing.correct_guesses(at_site.behind, taken)
+            figures["correct_guesses_at_site"] = guessing.correct_guesses(at_site.behind, taken, run.sizes)
+        if run.sizes.min() < scenario.subjects:
+            at_site.behind[:] &= run.arms >= 0
         shifts = scenario.model_dump(include={"selection_bias", "time_trend"})
         figures.update(guessing.false_positives(design, at_site.behind, taken, rng, **shifts))
+        if self.truth:
+            figures.update(measure_outcomes(self.truth.outcome, run))
         return Totals.of(figures.items(), whole.balanced)
 
     def run_all(self, progress: Progress | None = None) -> Result:
@@ -132,6 +152,13 @@ def simulate(
     in_order: bool = False,
     selection_bias: float = 0.25,
     time_trend: float = 1,
+    truth: Mapping[str, float | Mapping[str, float]] | None = None,
+    subgroups: Sequence[Mapping[str, Any]] = (),
+    drift: float = 0,
+    delay: int = 0,
+    missing: float = 0,
+    accrual: float = 1,
+    follow_up: float | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Run the design `replicates` times. docs/simulation.md describes the arguments and the result."""
@@ -146,14 +173,21 @@ def simulate(
         in_order=in_order,
         selection_bias=selection_bias,
         time_trend=time_trend,
+        truth=truth or {},
+        subgroups=subgroups,
+        drift=drift,
+        delay=delay,
+        missing=missing,
+        accrual=accrual,
+        follow_up=follow_up,
     ).run_all(progress)
 
 
-def plan_for(source: DesignSource, sample: RowSource | Sample | None, **options: Any) -> Plan:
+def plan_for(source: DesignSource, sample: RowSource | Sample | None, *, own_outcomes: bool = False, **options: Any) -> Plan:
     design = read_design(source)
     options = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     if options["subjects"] is None:
         if design.target_size is None:
             raise Invalid(Fault("subjects", "Say how many, since the design has no target_size."))
         options["subjects"] = design.target_size
-    return Plan.of(parse(Scenario, options | {"design": design}), sample)
+    return Plan.of(parse(Scenario, options | {"design": design}), sample, own_outcomes=own_outcomes)

@@ -31,6 +31,10 @@ class TypeIError(BaseModel):
     time_trend: Figure
 
 
+def _with_truth(description: str) -> Any:
+    return Field(None, description=f"Only with a truth. {description}", exclude_if=lambda figure: figure is None)
+
+
 class Result(BaseModel):
     replicates: int
     imbalance: Imbalance
@@ -40,6 +44,8 @@ class Result(BaseModel):
     correct_guesses: Figure = Field(description="The share guessed by always naming the arm furthest behind.")
     correct_guesses_at_site: Figure = Field(description="The same, by someone who sees only their own site.")
     type_i_error: TypeIError
+    successes: Figure | None = _with_truth("Of a binary outcome: the subjects who have the better value.")
+    reject: Figure | None = _with_truth("Whether the design's own analysis rejects any hypothesis.")
     balanced: list[float] = Field(description="For each n from 1, the share whose arms differ by at most one.")
 
 

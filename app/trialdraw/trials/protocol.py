@@ -13,6 +13,7 @@ from trialdraw.methods.registry import newest
 _METHODS = {
     "adaptive_coin": ("Adaptive biased coin", "the adaptive biased coin of Wei and Smith"),
     "atkinson": ("Atkinson's optimal coin", "Atkinson's optimal biased coin, for a linear model of the factors"),
+    "atkinson_variance": ("Atkinson's coin for variances", "Atkinson's biased coin for unequal variances"),
     "big_stick": ("Big stick", "the big stick design, which is random within a limit on the arms' imbalance"),
     "block_urn": ("Block urn", "the block urn design of Zhao and Weng"),
     "complete": ("Complete randomization", "complete randomization, in which no allocation bears on another"),
@@ -20,8 +21,12 @@ _METHODS = {
     "frane": ("Frane's method", "Frane's method, which favours the arm that leaves the least significant imbalance"),
     "list": ("Uploaded list", "a list that is drawn up in advance, and whose entries are used in order"),
     "marginal_urn": ("Marginal urn", "Wei's marginal urn design, which keeps an urn for each level of each factor"),
+    "min_failures": ("Fewest failures", "the optimal allocation of Rosenberger and others, for the fewest failures"),
     "minimization": ("Minimization", "minimization, as described by Pocock and Simon"),
+    "neyman": ("Neyman allocation", "Neyman allocation, which favours the arms whose outcomes vary more"),
     "permuted_blocks": ("Permuted blocks", "randomly permuted blocks"),
+    "play_the_winner": ("Play the winner", "the randomized play-the-winner rule of Wei and Durham"),
+    "thompson": ("Thompson's rule", "Thompson's rule, from the posterior probability that each arm is the best"),
     "urn": ("Wei's urn", "Wei's urn design"),
     "zelen": ("Big stick by site", "a big stick design, which is random within a limit on each site's imbalance"),
 }
@@ -55,7 +60,10 @@ def _allocation(design: Design) -> Iterator[str]:
     labels |= {factor: f"{factor} ({'; '.join(levels)})" for factor, levels in design.groups.items()}
     who = f"Up to {design.target_size:,} subjects" if design.target_size else "Subjects"
     arms = _in_words([arm.name or f"arm {arm.code}" for arm in design.open_arms], "or")
-    yield f"{who} are allocated to {arms}, in the ratio {':'.join(map(str, design.ratio))}."
+    if name in newest() and newest()[name].outcome_types:
+        yield f"{who} are allocated to {arms}, with probabilities that adapt to the primary outcomes known so far."
+    else:
+        yield f"{who} are allocated to {arms}, in the ratio {':'.join(map(str, design.ratio))}."
     if name in _METHODS:
         yield f"Allocation uses {_METHODS[name][1]}."
     else:

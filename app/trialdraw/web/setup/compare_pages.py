@@ -122,4 +122,4 @@ def _fields(trial: TrialView, name: str) -> list[groups.Part]:
 
 
 def _simulable() -> list[str]:
-    return [name for name, method in newest().items() if not method.reads_list]
+    return [name for name, method in newest().items() if not (method.reads_list or method.outcome_types)]
