@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support.servers import ROOT, ok
-from tests.support.trials import BLINDED_ROLES, BLOCKS, LIST, MINIMIZATION, OPAQUE, Trial, arms, design, subject
+from tests.support.trials import BLINDED_ROLES, BLOCKS, LIST, MINIMIZATION, OPAQUE, RELAPSE, Trial, arms, design, subject
 from trialdraw.proof.chain import digest
 
 PATHS = json.loads((ROOT / "openapi/openapi.json").read_text())["paths"]
@@ -15,7 +15,8 @@ READS = [path.partition("{trial_id}")[2] for path in PATHS if "{trial_id}" in pa
 def run_trial(server, method, seed, rows):
     """Returns the arms, and everything that blinded roles were shown."""
     uneven = [arms(2)[0], {"code": "Longer"}]
-    trial = Trial(server, mode="test", seed=seed * 64, design=design(arms=uneven, method=method, target_size=12))
+    wanted = design(arms=uneven, method=method, target_size=12, outcomes=[RELAPSE])
+    trial = Trial(server, mode="test", seed=seed * 64, design=wanted)
     if method == LIST:
         ok(trial.upload("arm\n" + rows * 4), 201)
     callers = [getattr(trial, role) for role in BLINDED_ROLES]
@@ -23,6 +24,8 @@ def run_trial(server, method, seed, rows):
     for number in [*range(14), 3]:
         seen += [caller.post("/subjects", subject(number)) for caller in (trial.site, trial.edc)]
         seen.append(trial.edc.post("/subjects", subject(number, factors={"sex": "F", "age": 1})))
+        seen.append(trial.record(number - 2, value=number % 2))
+    seen += [trial.record(4, value=1), trial.record(4, value=1, reason="Made up"), trial.take_back(5)]
     allocated = trial.arms()
     seen.append(trial.manager.post("/close"))
     for caller in callers:
@@ -38,7 +41,7 @@ def shape(response):
 
 
 @pytest.mark.parametrize(
-    "method", [{"name": "complete"}, BLOCKS | {"block_sizes": [3, 6]}, MINIMIZATION, LIST], ids=lambda m: m["name"]
+    "method", [{"name": "complete"}, {"name": "thompson", "burn_in": 3}, BLOCKS | {"block_sizes": [3, 6]}, MINIMIZATION, LIST], ids=lambda m: m["name"]
 )
 def test_twin_trials_look_alike(server, method):
     allocated, seen = run_trial(server, method, "1", "A\nA\nLonger\n")

@@ -7,7 +7,7 @@ from sqlmodel.sql.expression import SelectOfScalar
 
 from trialdraw.access.actors import Actor
 from trialdraw.api.listing import Fetch, Sheet, batches
-from trialdraw.audit.tables import AuditEvent, last_position
+from trialdraw.audit.tables import AuditEvent, about, last_position
 from trialdraw.blinded.schemas import ChainVerification
 from trialdraw.blinded.search import AuditSearch
 from trialdraw.database.connections import Database
@@ -41,7 +41,7 @@ def about_subjects(
     """For kinds that a trial has few of."""
     query = _within_sites(actor, trial_id).where(col(AuditEvent.kind).in_(kinds))
     if subject_id:
-        query = query.where(col(AuditEvent.details)["subject_id"].as_string() == subject_id)
+        query = query.where(about(trial_id, [subject_id]))
     with db.transaction() as session:
         return list(session.exec(query.order_by(col(AuditEvent.position))))
 

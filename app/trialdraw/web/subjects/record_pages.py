@@ -10,6 +10,7 @@ from trialdraw.api.listing import csv_download
 from trialdraw.api.routing import Db, page_router
 from trialdraw.blinded import recruitment, trail
 from trialdraw.enrolment.enrol import look_up
+from trialdraw.outcomes import history
 from trialdraw.problems import Fault
 from trialdraw.proof.events import KINDS
 from trialdraw.proof.events.subjects import SubjectRandomized
@@ -21,7 +22,7 @@ from trialdraw.web.visits import ThisTrial, Visit, Visiting, person_with
 
 router = page_router()
 Blinded = Annotated[Actor, person_with(Permission.BLINDED_READ)]
-_LATER = [kind for kind in KINDS if kind != SubjectRandomized.kind]
+_LATER = [kind for kind in KINDS if kind not in (SubjectRandomized.kind, *history.KINDS)]
 
 
 @router.get("/trials/{trial_id}/subjects")
