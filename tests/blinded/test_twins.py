@@ -5,7 +5,18 @@ import json
 import pytest
 
 from tests.support.servers import ROOT, ok
-from tests.support.trials import BLINDED_ROLES, BLOCKS, LIST, MINIMIZATION, OPAQUE, RELAPSE, Trial, arms, design, subject
+from tests.support.trials import (
+    BLINDED_ROLES,
+    BLOCKS,
+    LIST,
+    MINIMIZATION,
+    OPAQUE,
+    RELAPSE,
+    Trial,
+    arms,
+    design,
+    subject,
+)
 from trialdraw.proof.chain import digest
 
 PATHS = json.loads((ROOT / "openapi/openapi.json").read_text())["paths"]
@@ -41,7 +52,9 @@ def shape(response):
 
 
 @pytest.mark.parametrize(
-    "method", [{"name": "complete"}, {"name": "thompson", "burn_in": 3}, BLOCKS | {"block_sizes": [3, 6]}, MINIMIZATION, LIST], ids=lambda m: m["name"]
+    "method",
+    [{"name": "complete"}, {"name": "thompson", "burn_in": 3}, BLOCKS | {"block_sizes": [3, 6]}, MINIMIZATION, LIST],
+    ids=lambda m: m["name"],
 )
 def test_twin_trials_look_alike(server, method):
     allocated, seen = run_trial(server, method, "1", "A\nA\nLonger\n")

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from tests.support.servers import ok
-from tests.support.trials import LIST, SEED, Trial, design, every_adaptive_method, every_method, made_up_value, subject, verified
+from tests.support.trials import (
+    LIST,
+    SEED,
+    Trial,
+    design,
+    every_adaptive_method,
+    every_method,
+    made_up_value,
+    subject,
+    verified,
+)
 from trialdraw.methods.registry import build_method, installed
 from trialdraw.simulation.cohort import Outcomes, fixed
 from trialdraw.simulation.conformance import chance_from_seeds

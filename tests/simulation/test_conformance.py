@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from tests.support.trials import design, every_adaptive_method, every_method
-from trialdraw.methods import Proposal
-from trialdraw.methods import Observed
-from trialdraw.methods.winners import PlayTheWinner
+from trialdraw.methods import Observed, Proposal
 from trialdraw.methods.registry import installed
 from trialdraw.methods.restricted import Efron
+from trialdraw.methods.winners import PlayTheWinner
 from trialdraw.simulation import check_method
 
 

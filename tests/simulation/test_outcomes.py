@@ -55,7 +55,11 @@ def test_power_shares_and_successes_at_148_subjects(method):
 def test_the_t_test_has_its_textbook_power_on_the_better_side_only():
     truth = {"A": {"mean": 10, "sd": 2}, "B": {"mean": 9, "sd": 2}}
     lower, higher = (
-        simulate(design(outcome=SCORE | {"better": side}) | {"method": BLOCKS | {"block_sizes": [4]}}, subjects=40, truth=truth)
+        simulate(
+            design(outcome=SCORE | {"better": side}) | {"method": BLOCKS | {"block_sizes": [4]}},
+            subjects=40,
+            truth=truth,
+        )
         for side in ("lower", "higher")
     )
     assert is_near(lower.reject, stats.nct.sf(stats.t.isf(0.025, 38), 38, 0.5 * 10**0.5))
@@ -163,7 +167,10 @@ ROWS = [dict(zip(("arm", "outcome", "known_after"), row, strict=True)) for row i
 
 def test_rerandomization_gives_the_exact_p_value_of_an_urn_with_late_outcomes():
     def difference(sequence):
-        a, b = ([row[1] for row, arm in zip(TRIAL, sequence, strict=True) if arm == one and row[1] is not None] for one in "AB")
+        a, b = (
+            [row[1] for row, arm in zip(TRIAL, sequence, strict=True) if arm == one and row[1] is not None]
+            for one in "AB"
+        )
         return np.mean(b) - np.mean(a) if a and b else None
 
     def chance(sequence):

@@ -42,7 +42,8 @@ def _integrate(a: Floats, b: Floats) -> Floats:
     density /= total
     below /= total
     highest: Floats = (_WEIGHTS @ (density / below * below.prod(axis=0))).sum(axis=1)
-    return highest / highest.sum(axis=0)
+    highest /= highest.sum(axis=0)
+    return highest
 
 
 def _reach(a: Floats, b: Floats) -> Floats:

@@ -6,7 +6,6 @@ from math import prod
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from trialdraw.methods.allocator import TOLERANCE, check_probabilities
 from trialdraw.methods.interface import Allocated, Floats, Integers, Missed, Observed, State
@@ -67,7 +66,7 @@ class Run:
         self.sizes: Integers = np.zeros(cohort.shape[1], np.int64)
         self.running: Flags = np.ones(cohort.shape[1], bool)
         shape = cohort.shape if respond else (0, 0)
-        self.outcomes = Outcomes(*(np.zeros(shape, kind) for kind in (float, bool, bool, np.int32)))  # type: ignore[arg-type]
+        self.outcomes = Outcomes(*(np.zeros(shape, kind) for kind in (float, bool, bool, np.int32)))
 
         self._chance_at, self._respond = chance_at, respond
         self._tables = {
@@ -101,8 +100,9 @@ class Run:
 
     def wait(self, replicates: Flags) -> None:
         """In these, hold enrolment until the method has been told every outcome so far."""
-        for moment in range(self.enrolled + 1, self._pending.latest + 1) if self._pending else ():
-            self._report(self._pending.take(moment, replicates))  # type: ignore[union-attr]
+        if self._pending:
+            for moment in range(self.enrolled + 1, self._pending.latest + 1):
+                self._report(self._pending.take(moment, replicates))
 
     def state(self, step: Step) -> State:
         """The method's entries that these subjects touch."""

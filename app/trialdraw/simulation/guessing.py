@@ -11,7 +11,6 @@ from trialdraw.methods.interface import Floats, Integers
 from trialdraw.simulation.cohort import Cells, Flags, Table
 
 
-
 @dataclass(frozen=True)
 class Watch:
     """What someone learns who counts the arms within each cell."""

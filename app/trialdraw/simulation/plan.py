@@ -17,10 +17,10 @@ from trialdraw.simulation import guessing
 from trialdraw.simulation.balance import measure_balance
 from trialdraw.simulation.cohort import Respond
 from trialdraw.simulation.engine import Progress, Run, batch_size, random_chance
+from trialdraw.simulation.final_look import measure_outcomes
 from trialdraw.simulation.inputs import DesignSource, RowSource, read_design, read_subjects
 from trialdraw.simulation.population import Population, Sample
 from trialdraw.simulation.results import Result, Totals
-from trialdraw.simulation.final_look import measure_outcomes
 from trialdraw.simulation.truth import Assumptions, Truth
 from trialdraw.validation import Flag, Label, Line, Number, parse
 
@@ -183,7 +183,9 @@ def simulate(
     ).run_all(progress)
 
 
-def plan_for(source: DesignSource, sample: RowSource | Sample | None, *, own_outcomes: bool = False, **options: Any) -> Plan:
+def plan_for(
+    source: DesignSource, sample: RowSource | Sample | None, *, own_outcomes: bool = False, **options: Any
+) -> Plan:
     design = read_design(source)
     options = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     if options["subjects"] is None:

@@ -17,7 +17,6 @@ from trialdraw.simulation.plan import plan_for
 from trialdraw.simulation.population import Sample
 from trialdraw.validation import fold, match
 
-_EMPTY = ("", "na", "nan")
 _OUTCOME = Factor(name="outcome", type="number")
 _KNOWN_AFTER = Factor(name="known_after", type="number", minimum=1, maximum=1e9)
 
@@ -47,10 +46,10 @@ def rerandomize(
     """
     design = read_design(design)
     codes = [arm.code for arm in design.open_arms]
-    readers = {"arm": lambda cell: codes.index(match("arm", cell, codes, what="an open arm")), "outcome": _outcome}
+    readers = {"arm": lambda cell: codes.index(match("arm", cell, codes, what="an open arm")), "outcome": _number}
     method = build_without_list(design)
     if method.outcome_types:
-        readers["known_after"] = lambda cell: _KNOWN_AFTER.read(cell) if fold(cell) not in _EMPTY else nan
+        readers["known_after"] = lambda cell: _number(cell, _KNOWN_AFTER)
     with faults_under("data"):
         subjects, values = read_subjects(method, data, columns or {}, readers)
         outcomes = np.array(values["outcome"], dtype=float)
@@ -61,7 +60,9 @@ def rerandomize(
         raise Invalid(Fault("data.outcome", f"Nobody on arm {arm} has one, so there is nothing to compare."))
 
     sample = Sample.of(design, subjects, in_order=True)
-    plan = plan_for(design, sample, own_outcomes=bool(respond), subjects=len(subjects), replicates=replicates, seed=seed)
+    plan = plan_for(
+        design, sample, own_outcomes=bool(respond), subjects=len(subjects), replicates=replicates, seed=seed
+    )
     sign = -1 if design.outcomes and design.outcomes[0].better == "lower" else 1
     tie = 1e-9 * np.nanstd(outcomes)
     # The trial that really happened counts as one of the replicates, which keeps the test exact.
@@ -87,8 +88,8 @@ def rerandomize(
     ]
 
 
-def _outcome(cell: str) -> float:
-    return nan if fold(cell) in _EMPTY else float(_OUTCOME.read(cell))
+def _number(cell: str, column: Factor = _OUTCOME) -> float:
+    return nan if fold(cell) in ("", "na", "nan") else float(column.read(cell))
 
 
 def _as_they_came(design: Design, outcomes: Floats, known_after: Floats) -> Respond:
@@ -105,7 +106,7 @@ def _as_they_came(design: Design, outcomes: Floats, known_after: Floats) -> Resp
         if wrong.any():
             raise Invalid(Fault(column, f"{message}. Check subject {wrong.argmax() + 1}."))
     due = np.where(known, known_after, len(known) + 1).astype(int)
-    return fixed(Outcomes(*(x[:, None] for x in (np.nan_to_num(outcomes), np.ones_like(known), ~known, due))))  # type: ignore[arg-type]
+    return fixed(Outcomes._make(x[:, None] for x in (np.nan_to_num(outcomes), np.ones_like(known), ~known, due)))
 
 
 def _differences(design: Design, arms: Arms, outcomes: Floats) -> Floats:

@@ -6,9 +6,9 @@ from math import log
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field
 
-from trialdraw.design import SITE, Design
+from trialdraw.design import Design
 from trialdraw.design.analysis import Outcome
 from trialdraw.methods.interface import Floats
 from trialdraw.problems import Fault, Invalid, faults_under
@@ -32,7 +32,9 @@ def _number_or_distribution(given: Any) -> Any:
     """Checked here, since a union's errors would name both of its sides."""
     if isinstance(given, dict):
         return Distribution.model_validate(given)
-    if isinstance(given, Distribution) or (type(given) is not bool and isinstance(given, int | float) and abs(given) <= 1e15):
+    if isinstance(given, Distribution) or (
+        type(given) is not bool and isinstance(given, int | float) and abs(given) <= 1e15
+    ):
         return given
     raise ValueError('Give a number, or a distribution like {"mean": 1, "sd": 2}.')
 
@@ -58,7 +60,9 @@ class Assumptions(Document):
     )
     missing: Annotated[Number, Field(ge=0, le=1)] = Field(0, description="The chance that one is never known.")
     accrual: Positive = Field(1, description="For survival: subjects enrolled in one unit of time.")
-    follow_up: Positive | None = Field(None, description="For survival: when a subject is censored. Never, if left out.")
+    follow_up: Positive | None = Field(
+        None, description="For survival: when a subject is censored. Never, if left out."
+    )
 
 
 @dataclass(frozen=True)
@@ -101,8 +105,7 @@ class Truth:
     def draw(self, cohort: Cohort, rng: np.random.Generator) -> Respond:
         """Each subject's luck is drawn now, whichever arm they will get."""
         assumed, kind = self.assumptions, self.outcome.type
-        samplers = {"binary": rng.random, "continuous": rng.standard_normal, "survival": rng.standard_exponential}
-        luck = samplers[kind](cohort.shape)
+        luck = rng.standard_normal(cohort.shape) if kind == "continuous" else rng.random(cohort.shape)
         missing = rng.random(cohort.shape) < assumed.missing if assumed.missing else np.zeros(cohort.shape, bool)
         group = np.zeros(cohort.shape, np.int16)
         for number, levels in enumerate(self.subgroups, 1):
@@ -118,7 +121,7 @@ class Truth:
             elif kind == "continuous":
                 value = centre + drift[rows] + self.spreads.take(cell) * luck[rows]
             else:
-                time = (luck[rows] / np.exp(drift[rows])) ** (1 / self.spreads.take(cell)) / centre
+                time = (-np.log1p(-luck[rows]) / np.exp(drift[rows])) ** (1 / self.spreads.take(cell)) / centre
                 value = time.clip(None, assumed.follow_up)
                 event = value == time
                 known_after = known_after + (value * assumed.accrual).clip(None, 1e9).astype(int)
