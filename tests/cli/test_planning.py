@@ -32,6 +32,14 @@ def test_a_design_by_site_is_not_quietly_simulated_with_one(trialdraw):
     assert "Try --sites" in trialdraw("simulate --replicates 5", ROOT / "examples/designs/zelen.json").stderr
 
 
+def test_a_truth_comes_from_flags_or_a_file(trialdraw, tmp_path):
+    path = ROOT / "examples/adaptive_design.json"
+    (tmp_path / "assumed.json").write_text('{"missing": 0.1, "delay": 50}')
+    printed = trialdraw("simulate --replicates 50 --assume assumed.json --truth A=0.3 --truth B=.5 --delay 9", path)
+    result = simulate(path, replicates=50, truth={"A": 0.3, "B": 0.5}, missing=0.1, delay=9)
+    assert re.search(rf"{100 * result.reject.mean:.2f} ± .* {result.successes.mean:.2f} ± ", printed.stdout)
+
+
 def test_json_is_the_functions_result(trialdraw, tmp_path):
     for flags, options in [
         ("--population population.json", {"population": {"sex": [0.9, 0.1]}}),

@@ -37,6 +37,7 @@ def worker(database):
 
 def test_a_simulation_gives_what_the_function_gives(server):
     body = SHORT | {"population": {"sex": [0.9, 0.1], "site": [0.5, 0.5]}, "time_trend": 2}
+    body |= {"truth": {"A": 0.3, "B": {"rate": 0.5}}, "subgroups": [{"where": {"sex": "M"}, "truth": {"B": 0.9}}]}
     answer = finished(server.caller(), start(server.caller(), body))
     assert (answer["status"], answer["progress"], answer["error"]) == ("done", 1, None)
     assert answer["seconds"] > 0

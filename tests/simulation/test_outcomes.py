@@ -161,7 +161,7 @@ def test_a_truth_that_does_not_fit_is_refused(document, assumed, complaint):
         simulate(document, subjects=10, **assumed)
 
 
-TRIAL = [("B", 0, 3), ("A", 1, 2), ("B", None, None), ("B", 0, 6), ("A", 1, 5), ("B", 1, 6), ("A", 0, 7)]
+TRIAL = [("A", 1, 3), ("B", 0, 2), ("B", None, None), ("B", 0, 6), ("B", 0, 5), ("B", 0, 6), ("B", 0, 7)]
 ROWS = [dict(zip(("arm", "outcome", "known_after"), row, strict=True)) for row in TRIAL]
 
 
@@ -181,7 +181,7 @@ def test_rerandomization_gives_the_exact_p_value_of_an_urn_with_late_outcomes():
         return total
 
     usable = [sequence for sequence in product("AB", repeat=7) if difference(sequence) is not None]
-    extreme = [sequence for sequence in usable if difference(sequence) <= difference("BABBABA") + 1e-9]
+    extreme = [sequence for sequence in usable if difference(sequence) <= difference([row[0] for row in TRIAL]) + 1e-9]
     exact = sum(map(chance, extreme)) / sum(map(chance, usable))
     document = design(outcome=RELAPSE) | {"method": {"name": "play_the_winner", "add": 5}}
     [comparison] = rerandomize(document, ROWS, replicates=100_000)

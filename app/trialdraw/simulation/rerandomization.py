@@ -1,6 +1,6 @@
 """The re-randomization test: run the trial's own method again on its own subjects, whose outcomes stay as they were."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import nan, sqrt
 
 import numpy as np
@@ -46,7 +46,10 @@ def rerandomize(
     """
     design = read_design(design)
     codes = [arm.code for arm in design.open_arms]
-    readers = {"arm": lambda cell: codes.index(match("arm", cell, codes, what="an open arm")), "outcome": _number}
+    readers: dict[str, Callable[[str], float]] = {
+        "arm": lambda cell: codes.index(match("arm", cell, codes, what="an open arm")),
+        "outcome": _number,
+    }
     method = build_without_list(design)
     if method.outcome_types:
         readers["known_after"] = lambda cell: _number(cell, _KNOWN_AFTER)
