@@ -10,3 +10,4 @@ def upgrade() -> None:
     op.execute(
         "CREATE INDEX audit_events_subject_index ON audit_events ((trial_id || '/' || (details ->> 'subject_id')))"
     )
+    op.execute("ANALYZE audit_events")  # Until then the planner knows nothing of the new index.

@@ -4,6 +4,9 @@ import pytest
 
 from tests.support.servers import ok
 from tests.support.trials import RELAPSE, SEX, Trial, arms, design, on_paper, subject, verified
+from trialdraw.proof.chain import join
+from trialdraw.proof.export import Record
+from trialdraw.proof.replay import Replay
 
 REASON = {"reason": "Made up"}
 CURE = {"name": "cure", "type": "binary"}
@@ -59,3 +62,23 @@ def test_an_outcome_follows_its_subject_to_a_corrected_stratum(server):
     trial.enrol(2)
     assert [one["probabilities"]["A"] for one in trial.allocations()[1:]] == pytest.approx([1 / 2, 2 / 3])
     assert trial.verification() == verified(3)
+
+
+def test_replay_finds_an_outcome_that_was_moved_even_if_every_hash_is_made_again(server):
+    trial = Trial.start(server, design=design(method={"name": "min_failures"}, outcomes=[RELAPSE]))
+    trial.enrol(1)
+    ok(trial.record(1, value=0), 201)
+    trial.enrol(1, first=2)
+    ok(trial.admin.post("/lock"))
+    records = map(Record.model_validate_json, trial.statistician.get("/unblinded/export").text.splitlines()[1:])
+    events = [join(record.event, record.closed) for record in records]
+    place = [event.kind for event in events].index("outcome.recorded")
+
+    def problems(trail):
+        replay = Replay(None)
+        return " ".join(problem for event in trail for problem in replay.step(event))
+
+    assert problems(events) == ""
+    backdated = problems([*events[:place], *events[place + 1 :], events[place]])
+    assert "not the method's" in backdated
+    assert "changed after the lock" in backdated

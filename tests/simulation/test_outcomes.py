@@ -144,6 +144,11 @@ def test_a_replicate_can_wait_for_its_outcomes_and_can_stop():
         (design("neyman"), {}, "truth: This method adapts"),
         (design(), {"delay": 3}, "delay: This needs a truth"),
         (design(), {"truth": {"A": 0.3}}, "lacks B"),
+        (
+            design(arms=[*arms(1, 1), {"code": "C", "open": False}], analysis={"control": "C"}),
+            {"truth": RATES},
+            "closed",
+        ),
         (design(), {"truth": RATES | {"C": 0.3}}, "not an arm"),
         (design(), {"truth": RATES | {"B": 1.1}}, "truth.B: A rate"),
         (design(), {"truth": RATES | {"B": True}}, "truth.B: Give a number"),

@@ -91,6 +91,8 @@ class Truth:
             raise Invalid(Fault("drift", "It is added to the log hazard, so it must be from -20 to 20.", assumed.drift))
 
         codes = [arm.code for arm in design.open_arms]
+        if design.plan.control not in codes:
+            raise Invalid(Fault("design.analysis.control", "It is closed, so nothing can be tested.", allowed=codes))
         usual = _by_arm(design, outcome, assumed.truth, assumed.drift)
         if lacking := [code for code in codes if code not in usual]:
             raise Invalid(Fault("truth", f"Give one for every open arm. It lacks {', '.join(lacking)}."))
