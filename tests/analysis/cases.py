@@ -10,18 +10,8 @@ REFERENCE = {
     for path in sorted(Path(__file__).with_name("reference").glob("*.json"))
 }
 TWO_LOOKS = {"information": [0.5, 1]}
-EXAMPLES = {name: cases[0]["input"] for name, cases in REFERENCE.items()} | {
-    "conditional-error": {"design": TWO_LOOKS, "information": 0.3, "z": 1},
-    "recursive-combination": {"stages": [{"p": 0.1}], "final_p": 0.01},
-    "proschan-hunsberger": {"z": 1.5, "n": 100},
-    "blinded-reestimation": {"endpoint": "means", "difference": 5, "pooled_sd": 12},
-    "survival": {"treatment": [{"time": 2, "event": False}], "control": [{"time": 1, "event": True}]},
-}
-EXAMPLES |= {
-    name: question.model_json_schema()["examples"][0]
-    for name, (question, _) in CALCULATORS.items()
-    if name not in EXAMPLES
-}
+EXAMPLES = {name: question.model_json_schema()["examples"][0] for name, (question, _) in CALCULATORS.items()}
+EXAMPLES |= {name: cases[0]["input"] for name, cases in REFERENCE.items()}
 
 
 def means(*stages, n=50, sd=10):

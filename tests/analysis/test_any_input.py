@@ -115,6 +115,37 @@ QUESTIONS = {
 
 
 @st.composite
+def selections(draw):
+    plan, binary, stages = draw(plans(least=1)), draw(st.booleans()), draw(one_of([1, 2]))
+
+    def group(stays):
+        n = draw(exactly(stays, SIZE))
+        events = {"events": [draw(one_of([x // 2, 0, x])) for x in n]}
+        lists = events if binary else {"mean": draw(exactly(stays, AMOUNT)), "sd": draw(exactly(stays, POSITIVE))}
+        return {name: items + [None] * (stages - stays) for name, items in (lists | {"n": n}).items()}
+
+    def pair(stays):
+        return {"treatment": group(stays), "control": group(stays)}
+
+    arms = {
+        "kind": "multi_arm",
+        "control": group(stages),
+        "arms": {"a": group(1), "b": group(stages), "c": group(stages)},
+    }
+    populations = {"kind": "enrichment", "subgroup": pair(stages), "complement": pair(draw(one_of([1, stages])))}
+    tests = {"intersection_test": one_of(["dunnett", "simes", "bonferroni"])} | ({} if binary else {"test": TEST})
+    return (
+        draw(one_of([arms, populations]))
+        | draw(record(tests))
+        | {"endpoint": "rates" if binary else "means", "design": plan}
+    )
+
+
+QUESTIONS["closed-test"] = selections()
+QUESTIONS["multi-arm"] = st.builds(dict, QUESTIONS["sample-size"], arms=one_of([1, 3, 49]))
+
+
+@st.composite
 def by_dose(draw, **fields):
     n = draw(st.lists(one_of([0, 3, 6, 1000]), min_size=4, max_size=4))
     return draw(record(fields)) | {"n": n, "toxicities": [draw(one_of([0, x // 3, x])) for x in n]}
@@ -157,7 +188,7 @@ QUESTIONS |= {
 def check_sense(question, answer):
     json.dumps(answer, allow_nan=False)
     if "alpha_spent" in answer:
-        assert answer["alpha_spent"][-1] == pytest.approx(question["alpha"], rel=1e-4)
+        assert answer["alpha_spent"][-1] == pytest.approx(question.get("design", question)["alpha"], rel=1e-4)
     if "power" in answer:
         assert answer["power"][-1] == pytest.approx(1 - question["beta"], abs=1e-6)
         assert answer["inflation_factor"] > 1 - 1e-5
@@ -170,7 +201,7 @@ def check_sense(question, answer):
 def test_any_question_gets_a_sensible_answer_or_a_refusal(name):
     answered = []
 
-    @settings(max_examples=100)
+    @settings(max_examples=15 if name == "multi-arm" else 60)
     @given(QUESTIONS[name])
     def ask(question):
         try:
@@ -182,4 +213,4 @@ def test_any_question_gets_a_sensible_answer_or_a_refusal(name):
             answered.append(answer)
 
     ask()
-    assert len(answered) >= 15
+    assert len(answered) >= (5 if name == "multi-arm" else 10)

@@ -77,3 +77,17 @@ def test_the_conditional_error_at_a_planned_look_obeys_that_looks_bounds(z, bind
     design = TWO_LOOKS | {"futility": {"bounds": [0], "binding": binding}}
     answer = calculate("conditional-error", {"design": design, "information": 0.5, "z": z})
     assert answer["conditional_error"] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("arms", "looks", "ratio"), [(4, 1, 1), (3, 2, 0.5), (2, 3, 2), (2, 4, 1)])
+def test_arms_that_share_a_control_have_the_multivariate_normals_error(arms, looks, ratio):
+    t = np.arange(1, looks + 1) / looks
+    plan = {"information": t.tolist(), "boundary": "obrien_fleming"}
+    question = {"arms": arms, "allocation_ratio": ratio, "endpoint": "means", "difference": 1, "sd": 3, "design": plan}
+    answer = calculate("multi-arm", question)
+    over_time = np.sqrt(np.minimum.outer(t, t) / np.maximum.outer(t, t))
+    z = stats.multivariate_normal(cov=np.kron(over_time, np.maximum(ratio / (1 + ratio), np.eye(arms))), seed=1)
+    assert 1 - z.cdf(np.repeat(answer["efficacy"], arms)) == pytest.approx(0.025, abs=5e-5)
+    means = np.sqrt(t / (1 / answer["n_treatment"] + 1 / answer["n_control"])) / 3
+    assert stats.multivariate_normal(means, over_time, seed=1).cdf(answer["efficacy"]) == pytest.approx(0.2, abs=5e-5)
+    assert 1 - z.cdf(np.repeat(answer["efficacy"] - means, arms)) == pytest.approx(answer["power_any"], abs=1e-4)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from trialdraw.analysis.documents import Amount, Positive, Rate, Ratio
+from trialdraw.analysis.documents import Amount, Positive, Rate, Ratio, example
 from trialdraw.analysis.sample_size import SampleSize, SizeQuestion, sample_size
 from trialdraw.design.plans import Plan
 from trialdraw.problems import Fault, Invalid
@@ -12,14 +12,18 @@ from trialdraw.validation import Document, needed, refuse_unused
 
 
 class BlindedQuestion(Document):
-    endpoint: Literal["means", "rates"]
-    design: Plan = Plan()
-    allocation_ratio: Ratio = 1
+    model_config = example(endpoint="means", difference=5, pooled_sd=12)
+
+    endpoint: Literal["means", "rates"] = Field(title="Endpoint")
+    design: Plan = Field(Plan(), title="Plan")
+    allocation_ratio: Ratio = Field(1, title="Allocation ratio")
     difference: Amount = Field(description="Treatment minus control, as planned and not as observed.")
-    null_difference: Amount = 0
-    test: Literal["z", "t"] = "z"
-    pooled_sd: Positive | None = Field(None, description="Of all outcomes so far, taken as one sample.")
-    pooled_rate: Rate | None = None
+    null_difference: Amount = Field(0, title="Difference under the null")
+    test: Literal["z", "t"] = Field("z", title="Test of means")
+    pooled_sd: Positive | None = Field(
+        None, title="Pooled SD", description="Of all outcomes so far, taken as one sample."
+    )
+    pooled_rate: Rate | None = Field(None, title="Pooled rate")
 
 
 def blinded_reestimation(question: BlindedQuestion) -> SampleSize:

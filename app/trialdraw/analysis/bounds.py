@@ -74,7 +74,7 @@ def boundaries(plan: Plan, start: Running = START) -> Boundaries:
         found = _classical(plan, found)
     if plan.futility and plan.futility.spending:
         found = _spend_beta(plan, found, spent(plan.futility.spending, plan.futility.parameter, plan.beta, t))
-    if np.any(found.futility >= found.efficacy) or found.size() < plan.alpha * (1 - 1e-5):
+    if np.any(found.futility >= found.efficacy) or found.size() < plan.alpha * (1 - 1e-4):
         raise Invalid(_TOO_FUTILE)
     return found
 

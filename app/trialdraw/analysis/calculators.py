@@ -16,7 +16,9 @@ from trialdraw.analysis.doses.dose_response import DesignQuestion, FitQuestion, 
 from trialdraw.analysis.doses.three_plus_three import RuleQuestion, three_plus_three
 from trialdraw.analysis.final_inference import InferenceQuestion, final_inference
 from trialdraw.analysis.group_sequential import group_sequential
+from trialdraw.analysis.multi_arm import MultiArmQuestion, multi_arm
 from trialdraw.analysis.sample_size import SizeQuestion, sample_size
+from trialdraw.analysis.selected import ClosedQuestion, closed_test
 from trialdraw.analysis.survival_comparison import SurvivalQuestion, survival_comparison
 from trialdraw.analysis.unplanned import RecursiveQuestion, UnplannedLook, conditional_error, recursive_combination
 from trialdraw.design.plans import Plan
@@ -32,6 +34,8 @@ CALCULATORS: dict[str, tuple[type[Document], Callable[[Any], Answer]]] = {
     "conditional-power": (PowerQuestion, conditional_power),
     "proschan-hunsberger": (ExtensionQuestion, proschan_hunsberger),
     "blinded-reestimation": (BlindedQuestion, blinded_reestimation),
+    "multi-arm": (MultiArmQuestion, multi_arm),
+    "closed-test": (ClosedQuestion, closed_test),
     "survival": (SurvivalQuestion, survival_comparison),
     "boin-boundaries": (BoundariesQuestion, boin_boundaries),
     "boin-choice": (ChoiceQuestion, boin_choice),

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from trialdraw.analysis.decisions import Decision
-from trialdraw.analysis.documents import Amount, Answer, Limit, Power, Ratio, Z
+from trialdraw.analysis.documents import Amount, Answer, Limit, Power, Ratio, Z, example
 from trialdraw.analysis.effects import effect_on_means
 from trialdraw.analysis.numerics import Values, solve, tail, z_of
 from trialdraw.design.plans import Alpha
@@ -44,22 +44,38 @@ def circle(alpha: float, alpha_0: float) -> Circle:
 
 
 class ExtensionQuestion(Document):
-    alpha: Alpha = 0.025
-    alpha_0: Annotated[Number, Field(gt=0, le=0.5)] = Field(0.5, description="Stops above this p-value; binding.")
-    z: Z = Field(description="Of the first stage.")
-    n: Annotated[Number, Field(ge=2, le=1e9)] = Field(description="Both arms together, in the first stage.")
-    allocation_ratio: Ratio = 1
-    assumed_effect: Amount | None = Field(None, description="In standard deviations. The observed one, if left out.")
-    target_power: Power = 0.8
+    model_config = example(z=1.5, n=100)
+
+    alpha: Alpha = Field(0.025, title="Alpha")
+    alpha_0: Annotated[Number, Field(gt=0, le=0.5)] = Field(
+        0.5, title="Alpha 0", description="Stops above this p-value; binding."
+    )
+    z: Z = Field(title="z", description="Of the first stage.")
+    n: Annotated[Number, Field(ge=2, le=1e9)] = Field(
+        title="Subjects", description="Both arms together, in the first stage."
+    )
+    allocation_ratio: Ratio = Field(1, title="Allocation ratio")
+    assumed_effect: Amount | None = Field(
+        None, title="Assumed effect", description="In standard deviations. The observed one, if left out."
+    )
+    target_power: Power = Field(0.8, title="Conditional power to reach")
 
 
 class Extension(Answer):
-    efficacy_bound: float
-    futility_bound: float
-    decision: Decision
-    conditional_error: float | None = Field(None, description="This and the rest are there if the trial continues.")
-    second_stage_bound: float | None = Field(None, description="For the z of the new subjects alone.")
-    n_for_target: Limit = Field(None, description="New subjects, both arms together. Null if no benefit is assumed.")
+    efficacy_bound: float = Field(title="Efficacy bound")
+    futility_bound: float = Field(title="Futility bound")
+    decision: Decision = Field(title="Decision")
+    conditional_error: float | None = Field(
+        None, title="Conditional error", description="This and the rest are there if the trial continues."
+    )
+    second_stage_bound: float | None = Field(
+        None, title="Second stage's bound", description="For the z of the new subjects alone."
+    )
+    n_for_target: Limit = Field(
+        None,
+        title="Further subjects to reach that power",
+        description="New subjects, both arms together. Null if no benefit is assumed.",
+    )
 
 
 def proschan_hunsberger(question: ExtensionQuestion) -> Extension:

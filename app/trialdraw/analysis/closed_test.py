@@ -37,6 +37,10 @@ class ClosedTest:
         """z is of this stage alone, and NaN where a hypothesis is not tested."""
         test = self.plan.intersection_test
         own = np.column_stack([intersection_z(test, z[:, m], correlation[:, m][:, :, m]) for m in self.members])
+        return self.combine(own, timing)
+
+    def combine(self, own: Values, timing: Timing) -> Verdict:
+        """`own` is each intersection's z in this stage."""
         done, planned, left = len(self.shares), steps(self.plan.information), 1 - sum(self.shares)
         last = bool(np.all(timing.last))
         as_planned = done < len(planned) and last == (done == len(planned) - 1)
@@ -60,7 +64,7 @@ class ClosedTest:
         if self.rule.binding:
             self.ended = futile
             return Verdict(rejected, futile @ self.holds)
-        return Verdict(rejected, futile[:, -len(z.T) :] & ~rejected)
+        return Verdict(rejected, futile[:, -rejected.shape[1] :] & ~rejected)
 
     def _spend(self, where: Values, z: Values, share: float) -> None:
         """Müller and Schäfer: a two-stage test at the level that is left, of which this look is the first stage."""

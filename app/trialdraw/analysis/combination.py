@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from trialdraw.analysis.bounds import boundaries
 from trialdraw.analysis.decisions import Decision, refuse_overrun, refuse_surplus
-from trialdraw.analysis.documents import Answer, Limit, PValue
+from trialdraw.analysis.documents import Answer, Limit, PValue, example
 from trialdraw.analysis.fisher import Rule, fisher_product, fisher_test
 from trialdraw.analysis.numerics import Values, steps, tail, z_of
 from trialdraw.design.plans import MOST_LOOKS, Plan
@@ -25,14 +25,22 @@ def inverse_normal(z: Values, information: Values) -> Values:
 
 
 class CombinationQuestion(Plan):
-    method: Literal["fisher", "inverse_normal"]
-    p_values: list[PValue] = Field([], max_length=MOST_LOOKS, description="Each from its own stage's subjects.")
+    model_config = example(method="inverse_normal", information=[0.5, 1], p_values=[0.08, 0.03])
+
+    method: Literal["fisher", "inverse_normal"] = Field(title="Method")
+    p_values: list[PValue] = Field(
+        [], title="Stages' p-values", max_length=MOST_LOOKS, description="Each from its own stage's subjects."
+    )
     alpha_0: Annotated[list[_Level], Field(max_length=MOST_LOOKS)] | None = Field(
-        None, description="Fisher: for each interim stage, the p-value above which it stops for futility."
+        None,
+        title="Alpha 0",
+        description="Fisher: for each interim stage, the p-value above which it stops for futility.",
     )
     binding: Flag = Field(True, description="Fisher: whether alpha_0 binds.")
     rule: Rule = Field("equal_alpha", description="Fisher: how alpha is shared between the stages.")
-    alpha_1: _Level | None = Field(None, description="Fisher: the first stage's level, under given_alpha_1.")
+    alpha_1: _Level | None = Field(
+        None, title="Alpha 1", description="Fisher: the first stage's level, under given_alpha_1."
+    )
 
     @model_validator(mode="after")
     def _fits_its_method(self) -> Self:
@@ -57,12 +65,12 @@ class CombinationQuestion(Plan):
 
 
 class Combination(Answer):
-    critical_values: list[Limit]
-    alpha_spent: list[float]
-    stage_levels: list[float]
-    statistic: list[float]
-    decision: list[Decision]
-    conditional_error: list[float | None] = Field(description="Null where the trial stops.")
+    critical_values: list[Limit] = Field(title="Critical values")
+    alpha_spent: list[float] = Field(title="Alpha spent")
+    stage_levels: list[float] = Field(title="Nominal levels")
+    statistic: list[float] = Field(title="Combined statistic")
+    decision: list[Decision] = Field(title="Decision")
+    conditional_error: list[float | None] = Field(title="Conditional error", description="Null where the trial stops.")
 
 
 def combination(question: CombinationQuestion) -> Combination:

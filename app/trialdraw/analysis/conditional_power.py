@@ -8,7 +8,7 @@ from pydantic import Field
 from trialdraw.analysis.bounds import boundaries
 from trialdraw.analysis.combination import inverse_normal
 from trialdraw.analysis.decisions import refuse_overrun
-from trialdraw.analysis.documents import Amount, Answer, Limit, Positive, Power, Rate, Ratio
+from trialdraw.analysis.documents import Amount, Answer, Limit, Positive, Power, Rate, Ratio, example
 from trialdraw.analysis.effects import Effect, effect_on_means, effect_on_rates
 from trialdraw.analysis.numerics import Values, solve_near, z_of
 from trialdraw.analysis.stages import StagedTrial
@@ -20,26 +20,43 @@ from trialdraw.validation import Document, Number, refuse_unused
 class Assumed(Document):
     """What is left out is taken from all the data so far."""
 
-    difference: Amount | None = None
-    sd: Positive | None = None
-    treatment_rate: Rate | None = None
-    control_rate: Rate | None = None
+    difference: Amount | None = Field(None, title="Difference")
+    sd: Positive | None = Field(None, title="SD")
+    treatment_rate: Rate | None = Field(None, title="Rate on treatment")
+    control_rate: Rate | None = Field(None, title="Rate on control")
 
 
 class PowerQuestion(StagedTrial):
-    n_planned: list[Annotated[Number, Field(ge=1, le=1e9)]] = Field(
-        min_length=1, max_length=MOST_LOOKS, description="Both arms together, in each stage still to come."
+    model_config = example(
+        endpoint="rates",
+        design={"information": [0.5, 1]},
+        stages=[{"treatment": {"n": 60, "events": 27}, "control": {"n": 60, "events": 19}}],
+        n_planned=[120],
+        target_power=0.8,
     )
-    allocation_ratio: Ratio = 1
-    assumed: Assumed = Assumed()
-    target_power: Power | None = None
+
+    n_planned: list[Annotated[Number, Field(ge=1, le=1e9)]] = Field(
+        title="Subjects to come",
+        min_length=1,
+        max_length=MOST_LOOKS,
+        description="Both arms together, in each stage still to come.",
+    )
+    allocation_ratio: Ratio = Field(1, title="Allocation ratio")
+    assumed: Assumed = Field(Assumed(), title="Assumed effect")
+    target_power: Power | None = Field(None, title="Conditional power to reach")
 
 
 class ConditionalPower(Answer):
-    z: float
-    conditional_error: float
-    conditional_power: list[float] = Field(description="Cumulative over the looks still to come.")
-    n_for_target: Limit = Field(None, description="All those stages together. Null if no benefit is assumed.")
+    z: float = Field(title="z")
+    conditional_error: float = Field(title="Conditional error")
+    conditional_power: list[float] = Field(
+        title="Conditional power", description="Cumulative over the looks still to come."
+    )
+    n_for_target: Limit = Field(
+        None,
+        title="Further subjects to reach that power",
+        description="All those stages together. Null if no benefit is assumed.",
+    )
 
 
 def conditional_power(question: PowerQuestion) -> ConditionalPower:

@@ -1,7 +1,7 @@
 """What the calculators' questions and answers share."""
 
-from math import isinf
-from typing import Annotated
+from math import isfinite
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -15,8 +15,12 @@ Positive = Annotated[Number, Field(ge=1e-9, le=1e9)]
 Ratio = Annotated[Number, Field(ge=0.01, le=100, description="Treatment to control.")]
 Z = Annotated[Number, Field(ge=-40, le=40)]
 
-Limit = Annotated[float | None, BeforeValidator(lambda value: None if value is None or isinf(value) else value)]
+Limit = Annotated[float | None, BeforeValidator(lambda value: value if value is not None and isfinite(value) else None)]
 """JSON has no infinity, so a limit that nothing can reach is null."""
+
+
+def example(**question: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [question]})
 
 
 class Answer(BaseModel):

@@ -8,7 +8,7 @@ from pydantic import Field
 from trialdraw.analysis.bounds import Boundaries, boundaries
 from trialdraw.analysis.combination import inverse_normal
 from trialdraw.analysis.decisions import Decision, refuse_overrun
-from trialdraw.analysis.documents import Answer, Limit
+from trialdraw.analysis.documents import Answer, Limit, example
 from trialdraw.analysis.numerics import Floats, Values, solve, solve_near, z_of
 from trialdraw.analysis.stages import StagedTrial
 from trialdraw.analysis.statistics import unit_variance
@@ -16,18 +16,29 @@ from trialdraw.problems import faults_under
 
 
 class InferenceQuestion(StagedTrial):
-    method: Literal["group_sequential", "inverse_normal"] = "group_sequential"
+    model_config = example(
+        endpoint="rates",
+        design={"information": [0.5, 1]},
+        stages=[
+            {"treatment": {"n": 60, "events": 27}, "control": {"n": 60, "events": 19}},
+            {"treatment": {"n": 60, "events": 30}, "control": {"n": 60, "events": 18}},
+        ],
+    )
+
+    method: Literal["group_sequential", "inverse_normal"] = Field("group_sequential", title="Method")
 
 
 class FinalInference(Answer):
-    z: list[float]
-    decision: list[Decision]
-    naive_estimate: float
-    p_value: float | None = Field(None, description="This and the next two are there once the trial has stopped.")
-    median_unbiased: float | None = None
-    confidence_interval: list[Limit] | None = None
-    repeated_lower: list[Limit]
-    repeated_upper: list[Limit]
+    z: list[float] = Field(title="z")
+    decision: list[Decision] = Field(title="Decision")
+    naive_estimate: float = Field(title="Naive estimate")
+    p_value: float | None = Field(
+        None, title="Overall p-value", description="This and the next two are there once the trial has stopped."
+    )
+    median_unbiased: float | None = Field(None, title="Median-unbiased estimate")
+    confidence_interval: list[Limit] | None = Field(None, title="Confidence interval, at 1 - 2 alpha")
+    repeated_lower: list[Limit] = Field(title="Repeated lower limits")
+    repeated_upper: list[Limit] = Field(title="Repeated upper limits")
     superior: bool | None = Field(None, description="With a margin: whether the last look also rejects 0.")
 
 

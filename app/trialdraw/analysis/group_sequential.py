@@ -13,10 +13,14 @@ from trialdraw.design.plans import Plan
 
 
 class GroupSequential(Answer):
-    efficacy: list[Limit] = Field(description="A z for each look; null where it cannot reject.")
-    futility: list[Limit] | None = Field(description="A z for each interim look.")
-    alpha_spent: list[float] = Field(description="Cumulative.")
-    inflation_factor: float = Field(description="The most information, over that of a design with one look.")
+    efficacy: list[Limit] = Field(
+        title="Efficacy bounds", description="A z for each look; null where it cannot reject."
+    )
+    futility: list[Limit] | None = Field(title="Futility bounds", description="A z for each interim look.")
+    alpha_spent: list[float] = Field(title="Alpha spent", description="Cumulative.")
+    inflation_factor: float = Field(
+        title="Inflation factor", description="The most information, over that of a design with one look."
+    )
     power: list[float] = Field(description="Cumulative, at the effect that the design is sized for.")
 
 

@@ -1,12 +1,12 @@
 """How many subjects or events a two-arm trial needs. No size is rounded."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from trialdraw.analysis.bounds import boundaries
-from trialdraw.analysis.documents import Amount, Answer, Positive, Rate, Ratio
+from trialdraw.analysis.documents import Amount, Answer, Positive, Rate, Ratio, example
 from trialdraw.analysis.effects import Effect, effect_on_means, effect_on_rates
 from trialdraw.analysis.group_sequential import drift_and_inflation, expected_share
 from trialdraw.analysis.numerics import solve, z_of
@@ -26,44 +26,49 @@ _FIELDS = {
 
 
 class SizeQuestion(Document):
-    endpoint: Literal["means", "rates", "survival"]
-    design: Plan = Plan()
-    allocation_ratio: Ratio = 1
+    model_config = example(endpoint="rates", treatment_rate=0.45, control_rate=0.3, design={"information": [0.5, 1]})
+
+    endpoint: Literal["means", "rates", "survival"] = Field(title="Endpoint")
+    design: Plan = Field(Plan(), title="Plan")
+    allocation_ratio: Ratio = Field(1, title="Allocation ratio")
     difference: Amount | None = Field(None, description="Treatment minus control.")
-    sd: Positive | None = None
-    test: Literal["z", "t"] = "z"
-    treatment_rate: Rate | None = None
-    control_rate: Rate | None = None
-    null_difference: Amount = 0
-    hazard_ratio: _HazardRatio | None = Field(None, description="Treatment over control.")
-    null_hazard_ratio: _HazardRatio = 1
-    control_median: _Time | None = Field(None, description="With the next two, turns events into subjects.")
-    accrual_time: _Time | None = None
-    follow_up_time: Annotated[Number, Field(ge=0, le=1e5)] | None = Field(None, description="After accrual ends.")
+    sd: Positive | None = Field(None, title="SD")
+    test: Literal["z", "t"] = Field("z", title="Test of means")
+    treatment_rate: Rate | None = Field(None, title="Rate on treatment")
+    control_rate: Rate | None = Field(None, title="Rate on control")
+    null_difference: Amount = Field(0, title="Difference under the null")
+    hazard_ratio: _HazardRatio | None = Field(None, title="Hazard ratio", description="Treatment over control.")
+    null_hazard_ratio: _HazardRatio = Field(1, title="Hazard ratio under the null")
+    control_median: _Time | None = Field(
+        None, title="Median survival on control", description="With the next two, turns events into subjects."
+    )
+    accrual_time: _Time | None = Field(None, title="Accrual time")
+    follow_up_time: Annotated[Number, Field(ge=0, le=1e5)] | None = Field(
+        None, title="Follow-up time", description="After accrual ends."
+    )
 
 
 class SampleSize(Answer):
     """Only what applies is there. Sizes are for both arms together, and those per look are cumulative."""
 
-    n_fixed: float | None = None
-    n_total: float | None = None
-    n_treatment: float | None = None
-    n_control: float | None = None
-    n_per_look: list[float] | None = None
-    expected_n_h0: float | None = None
-    expected_n_h1: float | None = None
-    events_fixed: float | None = None
-    events_total: float | None = None
-    events_per_look: list[float] | None = None
-    expected_events_h0: float | None = None
-    expected_events_h1: float | None = None
-    analysis_times: list[float] | None = None
+    n_fixed: float | None = Field(None, title="Subjects, with one look")
+    n_total: float | None = Field(None, title="Subjects, at most")
+    n_treatment: float | None = Field(None, title="Subjects on treatment")
+    n_control: float | None = Field(None, title="Subjects on control")
+    n_per_look: list[float] | None = Field(None, title="Subjects by each look")
+    expected_n_h0: float | None = Field(None, title="Expected subjects, under the null")
+    expected_n_h1: float | None = Field(None, title="Expected subjects, with the effect")
+    events_fixed: float | None = Field(None, title="Events, with one look")
+    events_total: float | None = Field(None, title="Events, at most")
+    events_per_look: list[float] | None = Field(None, title="Events by each look")
+    expected_events_h0: float | None = Field(None, title="Expected events, under the null")
+    expected_events_h1: float | None = Field(None, title="Expected events, with the effect")
+    analysis_times: list[float] | None = Field(None, title="Times of the looks")
 
 
 def sample_size(question: SizeQuestion) -> SampleSize:
     endpoint, plan, r = question.endpoint, question.design, question.allocation_ratio
-    refuse_unused(question, endpoint, *(f for fields in _FIELDS.values() for f in fields if f not in _FIELDS[endpoint]))
-    fixed = _fixed_size(question)
+    fixed = fixed_size(question)
     with faults_under("design"):
         bounds = boundaries(plan)
     drift, inflation = drift_and_inflation(plan, bounds)
@@ -75,12 +80,14 @@ def sample_size(question: SizeQuestion) -> SampleSize:
         sizes[f"expected_{unit}_h1"] = total * expected_share(bounds, drift)
     if endpoint != "survival":
         sizes |= {"n_treatment": total * r / (1 + r), "n_control": total / (1 + r)}
-    elif any(getattr(question, field) is not None for field in _ACCRUAL):
-        sizes |= _recruitment(question, total)
+    else:
+        sizes |= recruitment(question, total)
     return SampleSize(**sizes)
 
 
-def _fixed_size(question: SizeQuestion) -> float:
+def fixed_size(question: SizeQuestion) -> float:
+    endpoint = question.endpoint
+    refuse_unused(question, endpoint, *(f for fields in _FIELDS.values() for f in fields if f not in _FIELDS[endpoint]))
     plan, effect = question.design, _effect(question)
     size = float(effect.size(z_of(plan.alpha), z_of(plan.beta)))
     if size > _MOST_SUBJECTS:
@@ -120,8 +127,10 @@ def _t_size(effect: Effect, plan: Plan, z_size: float) -> float:
     return solve(surplus, max(z_size, 3), z_size + 50)
 
 
-def _recruitment(question: SizeQuestion, events: float) -> dict[str, object]:
+def recruitment(question: SizeQuestion, events: float) -> dict[str, Any]:
     """With exponential survival, uniform accrual and no dropout."""
+    if all(getattr(question, field) is None for field in _ACCRUAL):
+        return {}
     median, accrual, follow_up = (needed(getattr(question, field), field, "a number of subjects") for field in _ACCRUAL)
     hazards = np.log(2) / median * np.array([question.hazard_ratio, 1])
 

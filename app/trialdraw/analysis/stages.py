@@ -13,14 +13,14 @@ from trialdraw.design.plans import MOST_LOOKS, Plan
 from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.validation import Document, needed, refuse_unused
 
-_Count = Annotated[int, Field(strict=True, ge=0, le=10_000_000)]
+Count = Annotated[int, Field(strict=True, ge=0, le=10_000_000)]
 
 
 class ArmSummary(Document):
-    n: Annotated[_Count, Field(ge=2)]
-    mean: Amount | None = None
-    sd: Positive | None = None
-    events: _Count | None = None
+    n: Annotated[Count, Field(ge=2)] = Field(title="Subjects")
+    mean: Amount | None = Field(None, title="Mean")
+    sd: Positive | None = Field(None, title="SD")
+    events: Count | None = Field(None, title="Events")
 
     def sample(self, endpoint: str) -> Sample:
         if endpoint == "means":
@@ -33,16 +33,18 @@ class ArmSummary(Document):
 
 
 class Stage(Document):
-    treatment: ArmSummary
-    control: ArmSummary
+    treatment: ArmSummary = Field(title="Treatment")
+    control: ArmSummary = Field(title="Control")
 
 
 class StagedTrial(Document):
-    endpoint: Literal["means", "rates"]
-    design: Plan
+    endpoint: Literal["means", "rates"] = Field(title="Endpoint")
+    design: Plan = Field(title="Plan")
     direction: Literal["upper", "lower"] = Field("upper", description="Which side of control is better.")
-    test: Literal["z", "t"] = "z"
-    null_difference: Amount = Field(0, description="Treatment minus control: a margin, if not 0.")
+    test: Literal["z", "t"] = Field("z", title="Test of means")
+    null_difference: Amount = Field(
+        0, title="Difference under the null", description="Treatment minus control: a margin, if not 0."
+    )
     stages: list[Stage] = Field(min_length=1, max_length=MOST_LOOKS, description="Each stage's own subjects.")
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from trialdraw.analysis.documents import Answer
+from trialdraw.analysis.documents import Answer, example
 from trialdraw.analysis.numerics import Values, tail, z_of
 from trialdraw.analysis.survival import cox, kaplan_meier, log_rank
 from trialdraw.validation import Document, Flag, Label, Number, fold
@@ -14,44 +14,54 @@ _Time = Annotated[Number, Field(ge=0, le=1e9)]
 
 
 class FollowUp(Document):
-    time: _Time
+    time: _Time = Field(title="Time")
     event: Flag = Field(description="False if censored.")
-    stratum: Label | None = None
+    stratum: Label | None = Field(None, title="Stratum")
 
 
 class SurvivalQuestion(Document):
-    treatment: list[FollowUp] = Field(min_length=1, max_length=20_000)
-    control: list[FollowUp] = Field(min_length=1, max_length=20_000)
-    km_times: list[_Time] = Field([], max_length=1000, description="When to read the Kaplan-Meier curves.")
+    model_config = example(
+        treatment=[{"time": time, "event": time < 20} for time in (6, 11, 17, 20, 20)],
+        control=[{"time": time, "event": time < 20} for time in (3, 5, 9, 14, 20)],
+        km_times=[12],
+    )
+
+    treatment: list[FollowUp] = Field(title="Treatment", min_length=1, max_length=20000)
+    control: list[FollowUp] = Field(title="Control", min_length=1, max_length=20000)
+    km_times: list[_Time] = Field(
+        [], title="Times", max_length=1000, description="When to read the Kaplan-Meier curves."
+    )
 
 
 class KaplanMeier(Answer):
     """Over all strata. The standard error and the 95% limits are null once survival is 0."""
 
-    at_risk: list[int]
-    survival: list[float]
-    std_error: list[float | None]
-    lower: list[float | None]
-    upper: list[float | None]
-    median: float | None
+    at_risk: list[int] = Field(title="At risk")
+    survival: list[float] = Field(title="Survival")
+    std_error: list[float | None] = Field(title="Greenwood's standard error")
+    lower: list[float | None] = Field(title="Lower limit")
+    upper: list[float | None] = Field(title="Upper limit")
+    median: float | None = Field(title="Median")
 
 
 class SurvivalComparison(Answer):
     """What the data cannot give is left out, and `note` says why."""
 
-    n_treatment: int
-    n_control: int
-    events_treatment: int
-    events_control: int
-    logrank_chi_square: float | None = None
-    logrank_z: float | None = Field(None, description="Observed minus expected: negative when treatment has fewer.")
-    logrank_p_two_sided: float | None = None
-    log_hazard_ratio: float | None = None
-    log_hazard_ratio_se: float | None = None
-    hazard_ratio: float | None = None
-    hazard_ratio_ci: list[float] | None = Field(None, description="Wald's, at 95%.")
-    kaplan_meier: dict[str, KaplanMeier]
-    note: str | None = None
+    n_treatment: int = Field(title="Subjects on treatment")
+    n_control: int = Field(title="Subjects on control")
+    events_treatment: int = Field(title="Events on treatment")
+    events_control: int = Field(title="Events on control")
+    logrank_chi_square: float | None = Field(None, title="Log-rank chi-squared")
+    logrank_z: float | None = Field(
+        None, title="Log-rank z", description="Observed minus expected: negative when treatment has fewer."
+    )
+    logrank_p_two_sided: float | None = Field(None, title="Log-rank p-value, two-sided")
+    log_hazard_ratio: float | None = Field(None, title="Log hazard ratio")
+    log_hazard_ratio_se: float | None = Field(None, title="Its standard error")
+    hazard_ratio: float | None = Field(None, title="Hazard ratio")
+    hazard_ratio_ci: list[float] | None = Field(None, title="Confidence interval", description="Wald's, at 95%.")
+    kaplan_meier: dict[str, KaplanMeier] = Field(title="Kaplan-Meier curves")
+    note: str | None = Field(None, title="Note")
 
 
 def survival_comparison(question: SurvivalQuestion) -> SurvivalComparison:

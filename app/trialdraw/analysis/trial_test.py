@@ -11,6 +11,7 @@ from trialdraw.analysis.numerics import Values
 from trialdraw.analysis.pooled_test import PooledTest, schedule
 from trialdraw.analysis.rules import rule_of
 from trialdraw.analysis.scores import Scores, Strata
+from trialdraw.analysis.shared_control import check_looks
 from trialdraw.design import Design
 from trialdraw.problems import faults_under
 
@@ -58,5 +59,7 @@ def check_plan(design: Design) -> None:
     with faults_under("design.analysis"):
         if plan.combination:
             rule_of(plan)
-        elif plan.futility or not plan.spends:
+            return
+        check_looks(plan, len(design.open_arms) - 1)
+        if plan.futility or not plan.spends:
             schedule(plan, len(design.open_arms) - 1, planned_correlation(design))

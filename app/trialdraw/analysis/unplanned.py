@@ -7,7 +7,7 @@ from pydantic import Field
 
 from trialdraw.analysis.bounds import boundaries
 from trialdraw.analysis.decisions import Decision, refuse_overrun
-from trialdraw.analysis.documents import Answer, PValue, Z
+from trialdraw.analysis.documents import Answer, PValue, Z, example
 from trialdraw.analysis.numerics import SMALLEST_P, Values, solve
 from trialdraw.design.plans import LEAST_GAP, MOST_LOOKS, Alpha, Plan, are_apart
 from trialdraw.problems import Fault, Invalid, faults_under
@@ -15,13 +15,17 @@ from trialdraw.validation import Document, Number
 
 
 class UnplannedLook(Document):
-    design: Plan
-    information: Annotated[Number, Field(gt=0, lt=1)]
-    z: Z
+    model_config = example(design={"information": [0.5, 1]}, information=0.3, z=1)
+
+    design: Plan = Field(title="Plan")
+    information: Annotated[Number, Field(gt=0, lt=1)] = Field(title="Information")
+    z: Z = Field(title="z")
 
 
 class ConditionalError(Answer):
-    conditional_error: float = Field(description="The level at which the data still to come may be tested alone.")
+    conditional_error: float = Field(
+        title="Conditional error", description="The level at which the data still to come may be tested alone."
+    )
 
 
 def conditional_error(look: UnplannedLook) -> ConditionalError:
@@ -52,23 +56,31 @@ def _size(product: Values, alpha_1: float, alpha_0: float) -> Values:
 
 
 class RecursiveStage(Document):
-    p: PValue = Field(description="From this stage's own subjects.")
-    alpha_1: Annotated[Number, Field(ge=0, le=1)] = Field(0, description="Rejects at or below this.")
-    alpha_0: Annotated[Number, Field(ge=1e-9, le=1)] = Field(1, description="Stops above this; binding.")
+    p: PValue = Field(title="p-value", description="From this stage's own subjects.")
+    alpha_1: Annotated[Number, Field(ge=0, le=1)] = Field(0, title="Alpha 1", description="Rejects at or below this.")
+    alpha_0: Annotated[Number, Field(ge=1e-9, le=1)] = Field(
+        1, title="Alpha 0", description="Stops above this; binding."
+    )
 
 
 class RecursiveQuestion(Document):
-    alpha: Alpha = 0.025
+    model_config = example(stages=[{"p": 0.1}], final_p=0.01)
+
+    alpha: Alpha = Field(0.025, title="Alpha")
     stages: list[RecursiveStage] = Field(
         min_length=1, max_length=MOST_LOOKS, description="The interim ones. Fix each one's limits before seeing it."
     )
-    final_p: PValue | None = Field(None, description="From a stage that was declared the last before it was seen.")
+    final_p: PValue | None = Field(
+        None, title="Last stage's p-value", description="From a stage that was declared the last before it was seen."
+    )
 
 
 class Recursive(Answer):
-    decision: list[Decision]
-    conditional_error: list[float | None] = Field(description="The level left for all later stages.")
-    p_value: float | None = Field(description="Null until the trial has stopped.")
+    decision: list[Decision] = Field(title="Decision")
+    conditional_error: list[float | None] = Field(
+        title="Conditional error", description="The level left for all later stages."
+    )
+    p_value: float | None = Field(title="Overall p-value", description="Null until the trial has stopped.")
 
 
 def recursive_combination(question: RecursiveQuestion) -> Recursive:

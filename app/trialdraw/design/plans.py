@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Document, Flag, Number, needed, refuse_unused
@@ -46,7 +46,7 @@ class Futility(Document):
     bounds: Annotated[list[Annotated[Number, Field(ge=-10, le=10)] | None], Field(max_length=MOST_LOOKS)] | None = (
         Field(None, description="A z for each interim look, or null where it has none.")
     )
-    spending: Spending | None = Field(None, description="Or a function by which to spend beta.")
+    spending: Spending | None = Field(None, title="Beta spending", description="Or a function by which to spend beta.")
     parameter: Number | None = Field(None, description="The spending function's power, or gamma.")
     binding: Flag = Field(False, description="If so, efficacy bounds are lower, and a crossing cannot be overruled.")
 
@@ -59,12 +59,14 @@ class Futility(Document):
 
 
 class Plan(Document):
-    information: Information = [1]
-    alpha: Alpha = 0.025
+    model_config = ConfigDict(json_schema_extra={"examples": [{"information": [0.33, 0.67, 1], "beta": 0.1}]})
+
+    information: Information = Field([1], title="Information")
+    alpha: Alpha = Field(0.025, title="Alpha")
     beta: Annotated[Number, Field(ge=1e-4, le=0.9, description="One less the power.")] = 0.2
     boundary: Family = Field("spending_obrien_fleming", description="For efficacy. `none` rejects only at the end.")
     parameter: Number | None = Field(None, description="Wang and Tsiatis's delta, the power, or gamma.")
-    futility: Futility | None = Field(None, description="When to stop for lack of benefit.")
+    futility: Futility | None = Field(None, title="Futility bounds", description="When to stop for lack of benefit.")
 
     @property
     def spends(self) -> bool:

@@ -43,7 +43,9 @@ from trialdraw.analysis.doses.dose_response import (
 from trialdraw.analysis.doses.three_plus_three import Characteristics, RuleQuestion, three_plus_three
 from trialdraw.analysis.final_inference import FinalInference, InferenceQuestion, final_inference
 from trialdraw.analysis.group_sequential import GroupSequential, group_sequential
+from trialdraw.analysis.multi_arm import MultiArm, MultiArmQuestion, multi_arm
 from trialdraw.analysis.sample_size import SampleSize, SizeQuestion, sample_size
+from trialdraw.analysis.selected import Closed, ClosedQuestion, closed_test
 from trialdraw.analysis.survival_comparison import SurvivalComparison, SurvivalQuestion, survival_comparison
 from trialdraw.analysis.unplanned import (
     ConditionalError,
@@ -112,6 +114,18 @@ def calculate_proschan_hunsberger(caller: TokenHolder, body: ExtensionQuestion) 
 def calculate_blinded_reestimation(caller: TokenHolder, body: BlindedQuestion) -> SampleSize:
     """The sample size again, from the pooled standard deviation or rate."""
     return blinded_reestimation(body)
+
+
+@_calculator("/multi-arm")
+def calculate_multi_arm(caller: TokenHolder, body: MultiArmQuestion) -> MultiArm:
+    """Boundaries that hold the family-wise error when several arms share a control, and the size."""
+    return multi_arm(body)
+
+
+@_calculator("/closed-test")
+def calculate_closed_test(caller: TokenHolder, body: ClosedQuestion) -> Closed:
+    """The closed inverse normal test, after selecting arms or a population."""
+    return closed_test(body)
 
 
 @_calculator("/survival")
