@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import ClassVar, Self
 
+MOST_FAULTS = 50
+
 
 @dataclass(frozen=True)
 class Fault:

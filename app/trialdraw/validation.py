@@ -17,6 +17,11 @@ from pydantic import (
 
 from trialdraw.problems import Fault, Invalid
 
+DECIMAL_COMMA = re.compile(r"[+-]?(?![1-9][0-9]{0,2},[0-9]{3}$)[0-9]*,[0-9]+(e[+-]?[0-9]+)?", re.IGNORECASE)
+"""A comma that cannot be one between thousands."""
+_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?")
+
 
 def fold(text: str) -> str:
     """The form in which texts are matched: blind to case, spacing, Unicode form, kind of dash and invisible marks.
@@ -35,6 +40,21 @@ def as_text(value: object) -> object:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value
     return str(value).removesuffix(".0")
+
+
+def as_number(text: str) -> float | None:
+    """The one rule for a number that was typed, sent or saved as text: 64.5 or 64,5, and no mark between thousands."""
+    text = fold(text)
+    text = text.replace(",", ".") if DECIMAL_COMMA.fullmatch(text) else text
+    return float(text) if _DECIMAL.fullmatch(text) else None
+
+
+def not_a_number(sent: object) -> str:
+    if isinstance(sent, str) and re.fullmatch(r"[+-]?[0-9]+,[0-9]{3}", text := fold(sent)):
+        return (
+            f"{quoted(sent)} could be read two ways. Write it as {text.replace(',', '.')} or {text.replace(',', '')}."
+        )
+    return f"{quoted(sent)} is not a number. Write it like 64.5, with no unit and no mark between thousands."
 
 
 def _one_line(text: str) -> str:
@@ -123,10 +143,11 @@ def match(field: str, value: object, labels: Iterable[str], *, what: str) -> str
         for label in allowed:
             if fold(label) == wanted:
                 return label
-    if isinstance(value, float):  # JSON does not keep the zeros of 1.0 or 2.50.
-        for label in allowed:
-            if re.fullmatch(r"-?\d+\.\d+", label) and float(label) == value:
-                return label
+        # JSON and spreadsheets add and drop the zeros of 1.0 or 2.50, and may write 2,5. But 1 is not the label 01.
+        if _PLAIN_NUMBER.fullmatch(wanted) and (number := as_number(wanted)) is not None:
+            same = [label for label in allowed if _PLAIN_NUMBER.fullmatch(label) and as_number(label) == number]
+            if len(same) == 1:
+                return same[0]
     raise Invalid(Fault(field, f"{quoted(value)} is not {what}.", value, allowed))
 
 

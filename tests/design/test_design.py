@@ -11,7 +11,7 @@ def test_a_value_on_a_cutpoint_goes_to_the_upper_band(age, band):
     assert parse(Design, design()).subject("01", {"sex": "F", "age": age}).levels["age"] == band
 
 
-@pytest.mark.parametrize("age", [True, "nan", "inf", "1e999", "64,5", "1_0", "old", [60], float("nan"), 17, 121])
+@pytest.mark.parametrize("age", [True, "nan", "inf", "1e999", "64,500", "1_0", "old", [60], float("nan"), 17, 121])
 def test_what_is_not_a_number_in_range_is_refused(age):
     limited = parse(Design, design(factors=[AGE | {"minimum": 18, "maximum": 120}]))
     with pytest.raises(Invalid, match=r"factors\.age"):

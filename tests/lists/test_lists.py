@@ -1,7 +1,12 @@
+from contextlib import closing
+from http.client import HTTPConnection
+
 import pytest
 
 from tests.support.servers import fault, ok, problem
 from tests.support.trials import LIST, Trial, arms, design, subject, verified
+from tests.support.workbooks import workbook
+from trialdraw.files.writing import csv_text
 
 
 def listed(server, **changes):
@@ -64,7 +69,7 @@ def test_a_level_with_a_decimal_comma_is_the_same_level(server):
         ("arm\nA\n", {"field": "sex", "line": 1}),
         ("arm,sex,site\nA,F,01\n", {"field": "site"}),
         ("redcap_randomization_group,sex,smoker\nA,F,1\n", {"field": "smoker", "allowed": ["sex"]}),
-        ("block,arm,sex\n1,A,F\n1,,\n1,B,M\n", {"field": "arm", "line": 3}),
+        ("block,arm,sex\n1,A,F\n1,,F\n1,B,M\n", {"field": "arm", "line": 3}),
         ("arm,sex\n", {"field": "file"}),
     ],
 )
@@ -132,3 +137,24 @@ def test_no_export_holds_an_unused_row(server):
 
 def test_another_method_takes_no_list(trial):
     problem(trial.upload("arm\nA\n"), 409)
+
+
+def test_blockrands_layout_is_read_by_naming_its_columns_as_text_or_as_a_workbook(server):
+    rows = [["", "id", "stratum", "block.size", "treatment"], ["1", "9", "F", 2, "B"], ["2", "2", "M", 2, "A"]]
+    named = ["arm=treatment", "code=id"]
+    assert fault(listed(server).upload(csv_text(rows), column=named))["field"] == "stratum"
+    for content in csv_text(rows), workbook(*rows):
+        trial = listed(server, strata=["sex"])
+        assert ok(trial.upload(content, column=[*named, "sex=stratum"]), 201)["rows"] == 2
+        assert [answer["code"] for answer in trial.activate().enrol(2)] == ["9", "2"]
+        assert trial.arms() == "BA"
+
+
+def test_a_file_that_says_it_is_too_large_is_refused_before_it_is_sent(server):
+    trial = listed(server)
+    token = ok(trial.admin.post("/tokens", {"name": "Made up", "role": "statistician"}), 201)["token"]
+    with closing(HTTPConnection(server.url.removeprefix("http://"), timeout=30)) as connection:
+        headers = {"Authorization": f"Bearer {token}", "Content-Length": "20000001"}
+        connection.request("POST", f"/api/v1/trials/{trial.id}/unblinded/lists", headers=headers)
+        answer = connection.getresponse()
+        assert (answer.status, b"20,000,000 bytes" in answer.read()) == (413, True)

@@ -75,7 +75,7 @@ def test_only_more_follow_up_of_a_censored_subject_needs_no_reason(trial):
     ("name", "body", "field"),
     [
         *(("relapse", {"value": value}, "value") for value in (2, 0.5, "yes", None, [1])),
-        *(("score", {"value": value}, "value") for value in (True, "NaN", "1,5", 1e16, {})),
+        *(("score", {"value": value}, "value") for value in (True, "NaN", "1,500", 1e16, {})),
         ("relapse", {"value": 1, "time": 3}, "time"),
         ("relapse", {"value": 1, "missing": True, "reason": "Lost"}, "value"),
         ("death", {"time": -1, "event": True}, "time"),

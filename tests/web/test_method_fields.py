@@ -79,7 +79,7 @@ def test_a_third_partys_parameters_come_back_as_they_were_shown(given):
 
 
 def test_all_that_cannot_be_read_is_named_at_once():
-    typed = {"count": "", "shift": "1e999", "order": "3", "prior": "1,5", "costs": "A: 1\na: 2", "tree": "{"}
+    typed = {"count": "", "shift": "1e999", "order": "3", "prior": "1,500", "costs": "A: 1\na: 2", "tree": "{"}
     _, faults = through_the_form(FIELDS, {}, **typed)
     assert [fault.field for fault in faults] == [f"method.{name}" for name in typed]
 

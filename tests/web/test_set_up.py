@@ -83,10 +83,10 @@ def test_errors_stand_beside_their_fields_and_nothing_typed_is_lost(page, server
     at(page, "stratified", "new-strata")
     form.give_strata(page, ["site"])
     at(page, "How are subjects allocated", "new-method")
-    form.give_method(page, "minimization", {"age": "2", "Stratum weight": "0,5"})
+    form.give_method(page, "minimization", {"age": "2", "Stratum weight": "1,500"})
     at(page, "Minimization: parameters", "new-parameters")
-    expect(error_beside(page, "Stratum weight")).to_contain_text("full stop for decimals")
-    fill(page, {"Stratum weight": "0.5"})
+    expect(error_beside(page, "Stratum weight")).to_contain_text("could be read two ways")
+    fill(page, {"Stratum weight": "0,5"})
     form.go_on(page)
 
     at(page, "Check your answers", "new-check")

@@ -9,11 +9,10 @@ from fastapi import Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 
-from trialdraw.problems import Fault, Invalid
+from trialdraw.problems import MOST_FAULTS, Fault, Invalid
 from trialdraw.validation import faults_of
 
 MEDIA_TYPE = "application/problem+json"
-MOST_FAULTS = 50
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "1"}}
 
 

@@ -44,12 +44,16 @@ class _StrictRequest(Request):
     most_bytes = MOST_BODY_BYTES
 
     async def stream(self) -> AsyncGenerator[bytes, None]:
-        size = 0
+        size, stated = 0, self.headers.get("content-length", "")
+        self._check_size(int(stated) if stated.isdecimal() else 0)
         async for chunk in super().stream():
             size += len(chunk)
-            if size > self.most_bytes:
-                raise TooLarge(f"The body is too large. The limit is {self.most_bytes:,} bytes.")
+            self._check_size(size)
             yield chunk
+
+    def _check_size(self, size: int) -> None:
+        if size > self.most_bytes:
+            raise TooLarge(f"The body is too large. The limit is {self.most_bytes:,} bytes.")
 
     async def json(self) -> Any:
         # Raising here would answer before the caller has been authenticated. Validation comes after.
@@ -87,7 +91,8 @@ def allow_file(request: Request) -> None:
     cast(_StrictRequest, request).most_bytes = MOST_FILE_BYTES
 
 
-FILE_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
+_ANY_FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+FILE_BODY = {"requestBody": {"required": True, "description": "CSV or .xlsx, up to 20 MB.", "content": _ANY_FILE}}
 
 
 def api_router(prefix: str, tag: str) -> APIRouter:

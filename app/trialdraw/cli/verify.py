@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from trialdraw.files.reading import marked_encoding
+from trialdraw.files.text import marked_encoding
 from trialdraw.proof.export import FORMAT_VERSION, Header, Record, Verifier
 
 _RECEIPT = re.compile(r"\b[0-9a-fA-F]{64}\b")

@@ -1,6 +1,5 @@
 """Factors, and how the values sent for a subject become levels."""
 
-import re
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,13 +10,23 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from trialdraw.problems import Fault, Invalid
-from trialdraw.validation import Document, Label, Line, Number, as_text, fold, match, quoted, refuse_repeats
+from trialdraw.validation import (
+    Document,
+    Label,
+    Line,
+    Number,
+    as_number,
+    as_text,
+    fold,
+    match,
+    not_a_number,
+    refuse_repeats,
+)
 
 SITE = "site"
 
 # Columns that stand beside the factors' own in list files and exports.
 _RESERVED_NAMES = (SITE, "arm", "code", "kit", "subject_id", "sequence", "randomized_at", "design_version", "mode")
-_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 
 Value = str | float
 # The design checks each value, since only it can say what is allowed.
@@ -72,10 +81,8 @@ class Factor(Document):
         if self.type == "category":
             return match(self.name, sent, self.levels, what="one of its levels")
         text = as_text(sent)
-        if not isinstance(text, str) or not _DECIMAL.fullmatch(fold(text)):
-            message = f"{quoted(sent)} is not a number. Use digits, with a full stop for decimals, like 64.5."
-            raise Invalid(Fault(self.name, message, sent))
-        number = float(fold(text))
+        if not isinstance(text, str) or (number := as_number(text)) is None:
+            raise Invalid(Fault(self.name, not_a_number(sent), sent))
         lowest = -1e15 if self.minimum is None else self.minimum
         highest = 1e15 if self.maximum is None else self.maximum
         if not lowest <= number <= highest:

@@ -1,121 +1,109 @@
-"""Reads a table of text as people really save one."""
+"""Reads a table as people really save one: as text or as a workbook, with titles, notes and gaps."""
 
-import codecs
-import csv
-import io
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from itertools import islice
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, TypeVar
 
-from trialdraw.problems import Fault, Invalid
-from trialdraw.validation import fold
+from trialdraw.files.columns import Column, Layout
+from trialdraw.files.headers import find_header, places_in, rows_under
+from trialdraw.files.workbooks import Unreadable
+from trialdraw.problems import MOST_FAULTS, Fault, Invalid, TooLarge, listed
+from trialdraw.validation import DECIMAL_COMMA, fold, quoted
 
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+MOST_ROWS = 100_000
+_AS_IT_COMES = Layout()
 
-
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: dict[str, str]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Table:
-    rows: Iterator[Row]
+    columns: list[Column]
+    """Those that the file has."""
+    rows: dict[int, dict[str, str]]
+    """By line, and then by column."""
     headings: list[str]
     """Folded."""
     unread: list[str]
     """The headings that were not asked for."""
 
+    @property
+    def warnings(self) -> list[str]:
+        return [f"These columns were not read: {listed(self.unread)}."] if self.unread else []
 
-def read_table(content: bytes, headings: Mapping[str, str], *, required: Collection[str]) -> Table:
-    """Read the columns that `headings` maps to, by any of their headings. Empty rows are passed over."""
-    text = _decode(content)
-    names = {fold(heading): name for heading, name in headings.items()}
-    delimiter, header_line, header = _find_header(text, names, required)
-    columns: dict[str, int] = {}
-    for place, heading in enumerate(header):
-        if (name := names.get(fold(heading))) and columns.setdefault(name, place) != place:
-            raise Invalid(Fault(name, "Two columns give this. Remove one.", heading, line=header_line))
-
-    def rows() -> Iterator[Row]:
-        for line, record in _records(text, delimiter):
-            # A row that holds only a note, in a column with no heading, is no row.
-            if line <= header_line or not any(fold(a) and fold(b) for a, b in zip(header, record, strict=False)):
-                continue
-            if any(map(fold, record[len(header) :])):
-                message = f"This row has more cells than the headings. Quote any value that has {delimiter!r} in it."
-                raise Invalid(Fault("file", message, line=line))
-            yield Row(line, {name: "".join(record[place : place + 1]).strip() for name, place in columns.items()})
-
-    unread = [heading.strip() for heading in header if fold(heading) not in ("", *names)]
-    return Table(rows(), [fold(heading) for heading in header], unread)
-
-
-def marked_encoding(start: bytes) -> str | None:
-    """The encoding that a file's first bytes give away, if they do."""
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if b"\0" in start[:2]:
-        return "utf-16-be" if start[0] == 0 else "utf-16-le"
-    return None
+    def read(self, build: Callable[[dict[str, Any]], T], *, unique: Sequence[str] = ()) -> dict[int, T]:
+        """What `build` makes of each line's values, which leave out empty cells. Names every fault, with its line."""
+        readers = [(column, cache(column.read)) for column in self.columns]  # Most cells repeat.
+        first_lines: dict[tuple[str, str], int] = {}
+        built: dict[int, T] = {}
+        faults: list[Fault] = []
+        for line, cells in self.rows.items():
+            try:
+                values = _values(cells, readers)
+                for name in (name for name in unique if name in values):
+                    if (first := first_lines.setdefault((name, fold(cells[name])), line)) != line:
+                        message = f"{quoted(cells[name])} is on line {first} too. It must be unique."
+                        raise Invalid(Fault(name, message, cells[name]))
+                built[line] = build(values)
+            except Invalid as invalid:
+                faults += (replace(fault, line=line) for fault in invalid.faults)
+            if len(faults) >= MOST_FAULTS:
+                break
+        if faults:
+            raise Invalid(*faults)
+        return built
 
 
-def _decode(content: bytes) -> str:
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise Invalid(Fault("file", "This is a workbook or an archive. Save the sheet as CSV, and send that."))
-    marked = marked_encoding(content)
-    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
+def _values(cells: Mapping[str, str], readers: Sequence[tuple[Column, Callable[[str], Any]]]) -> dict[str, Any]:
+    values, faults = {}, []
+    for column, read in readers:
         try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.rstrip("\x1a")
-    raise Invalid(Fault("file", "This is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 CSV."))
+            if cell := cells[column.name]:
+                values[column.name] = read(cell)
+            elif column.required:
+                faults.append(Fault(column.name, "This is empty.", cell, list(column.choices) or None))
+        except Invalid as invalid:
+            faults += (replace(fault, field=column.name, value=cell) for fault in invalid.faults)
+        except ValueError as error:
+            faults.append(Fault(column.name, str(error), cell))
+    if faults:
+        raise Invalid(*faults)
+    return values
 
 
-def _records(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
-    """Each record, with the line that it starts on. Strictly, or an unclosed quote would swallow rows."""
-    lines = io.StringIO(text, newline=None)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for record in reader:
-            yield line, record
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise Invalid(Fault("file", f"Check the quotation marks here ({error}).", line=line)) from None
+def read_table(
+    content: bytes, columns: Sequence[Column], layout: Layout = _AS_IT_COMES, *, most_rows: int = MOST_ROWS
+) -> Table:
+    columns = layout.applied_to(columns)
+    header = find_header(content, columns, layout.sheet)
+    places = places_in(header, columns)
+    rows: dict[int, dict[str, str]] = {}
+    for line, record in rows_under(header):
+        rows[line] = {name: record[place] if place < len(record) else "" for name, place in places.items()}
+        for name, cell in rows[line].items():
+            if isinstance(cell, Unreadable):
+                raise Invalid(Fault(name, str(cell), line=line))
+        if len(rows) > most_rows:
+            raise TooLarge(f"The file has too many rows. The limit is {most_rows:,}.")
+    if not rows:
+        raise Invalid(Fault("file", "There are no rows under the headings."))
+    present = [column for column in columns if column.name in places]
+    for column in present:
+        if column.is_number:
+            _settle_decimal_mark(rows, column.name)
+    unread = [heading for place, heading in enumerate(header.cells) if fold(heading) and place not in places.values()]
+    return Table(present, rows, [fold(heading) for heading in header.cells], unread)
 
 
-def _find_header(text: str, names: Mapping[str, str], required: Collection[str]) -> tuple[str, int, list[str]]:
-    """The delimiter and the line, among the first few, that give the most known headings."""
-    candidates = [
-        (delimiter, line, record)
-        for delimiter in _DELIMITERS
-        for line, record in islice(_records(text[:100_000], delimiter, strict=False), _HEADER_WITHIN)
-    ]
-    if not candidates:
-        raise Invalid(Fault("file", "The file is empty."))
-
-    def known(record: list[str]) -> set[str]:
-        return {names[fold(cell)] for cell in record if fold(cell) in names}
-
-    delimiter, line, header = max(candidates, key=lambda candidate: len(known(candidate[2])))
-    if missing := [name for name in required if name not in known(header)]:
-        raise Invalid(
-            *(
-                Fault(name, "No column has this heading.", header, [h for h in names if names[h] == name], line)
-                for name in missing
-            )
-        )
-    return delimiter, line, header
+def _settle_decimal_mark(rows: dict[int, dict[str, str]], name: str) -> None:
+    """Alone, 1,234 could be either. In a column that has 0,5 it is a decimal, and there it is 1.234 that could be."""
+    if not any(DECIMAL_COMMA.fullmatch(cells[name]) for cells in rows.values()):
+        return
+    for line, cells in rows.items():
+        if re.fullmatch(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}", cell := cells[name]):
+            message = f"{quoted(cell)} could be read two ways, since other rows have a decimal comma. Use one mark."
+            raise Invalid(Fault(name, message, cell, line=line))
+        if re.fullmatch(r"[+-]?[0-9]+,[0-9]{3}", cell):
+            cells[name] = cell.replace(",", ".")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from trialdraw.files.columns import UploadOptions
 from trialdraw.problems import Fault, Invalid
 from trialdraw.trials.schemas import Mode
 from trialdraw.validation import Document, Label, Line
@@ -12,14 +13,8 @@ from trialdraw.validation import Document, Label, Line
 State = Literal["available", "in_transit", "quarantined", "expired", "dispensed", "replaced"]
 
 
-class KitUploadOptions(Document):
-    dry_run: bool = Field(False, description="Check the file, and store nothing.")
+class KitUploadOptions(UploadOptions):
     in_transit: bool = Field(False, description="The kits cannot be dispensed until they have been received.")
-
-
-class UploadedKits(BaseModel):
-    rows: int
-    warnings: list[str]
 
 
 class KitSelection(Document):

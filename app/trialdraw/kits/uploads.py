@@ -10,16 +10,17 @@ from trialdraw.access.actors import Actor
 from trialdraw.access.notices import tell
 from trialdraw.database.connections import Database, driver, sql
 from trialdraw.design import Design
+from trialdraw.files.columns import Uploaded
 from trialdraw.kits.closed_tables import Kit
 from trialdraw.kits.low_stock import review_sites
-from trialdraw.kits.parsing import MOST_FAULTS, read_kits
-from trialdraw.kits.schemas import KitUploadOptions, UploadedKits
+from trialdraw.kits.parsing import read_kits
+from trialdraw.kits.schemas import KitUploadOptions
 from trialdraw.kits.stock import own_sites, take_inventory
-from trialdraw.problems import Conflict, Fault, Invalid
+from trialdraw.problems import MOST_FAULTS, Conflict, Fault, Invalid
 from trialdraw.proof.events.kits import KitsUploaded, ListedKit
 from trialdraw.proof.kit_stock import place_of, shuffle_of
 from trialdraw.trials.concealed import full_design, seed_of
-from trialdraw.trials.lock import LockedTrial, locked_trial
+from trialdraw.trials.lock import LockedTrial, glance_at_trial, locked_trial
 from trialdraw.validation import fold, quoted
 from trialdraw.vault import Vault
 
@@ -45,13 +46,13 @@ class _NewKit(NamedTuple):
 
 def upload_kits(
     *, db: Database, vault: Vault, actor: Actor, trial_id: str, content: bytes, options: KitUploadOptions
-) -> UploadedKits:
+) -> Uploaded:
     """Add the file's kits to the actor's sites: all of them, or none."""
-    with locked_trial(db, trial_id) as trial:
+    with glance_at_trial(db, trial_id) as trial:
         design, shuffle = _kit_design(trial), shuffle_of(seed_of(vault, trial))
         sites = own_sites(trial.session, trial.id, actor)
     # A long file takes seconds to read and to judge, and enrolment need not wait for that.
-    listed, doubts = read_kits(content, design, (site.code for site in sites))
+    listed, doubts = read_kits(content, design, (site.code for site in sites), options)
     new = {line: _new(kit, shuffle, options.in_transit) for line, kit in listed.items()}
     event = KitsUploaded(kits=list(listed.values()), in_transit=options.in_transit, shuffle=shuffle)
     with db.transaction() as session:
@@ -71,7 +72,7 @@ def upload_kits(
                 review_sites(trial, design, supplied)
             if trial.blinding == "double" and after.giveaways:
                 tell(trial, ["pharmacist"], site=supplied, subject="check the new kits", body=_CHECK, page="/kits")
-    return UploadedKits(rows=len(new), warnings=warnings)
+    return Uploaded(rows=len(new), warnings=warnings)
 
 
 def _kit_design(trial: LockedTrial) -> Design:

@@ -3,12 +3,12 @@
 import secrets
 from collections import defaultdict
 
-from pydantic import BaseModel
 from sqlmodel import col, delete
 
 from trialdraw.access.actors import Actor
 from trialdraw.database.connections import Database, driver, sql
 from trialdraw.design import Design
+from trialdraw.files.columns import Uploaded, UploadOptions
 from trialdraw.lists.closed_tables import ListFile, ListRow
 from trialdraw.lists.parsing import Entry, read_list
 from trialdraw.lists.stock import any_row, open_sites, rows_by_stratum, strata_without_rows, usable_rows
@@ -18,7 +18,7 @@ from trialdraw.proof.chain import digest
 from trialdraw.proof.events.lists import ListDiscarded, ListedRow, ListPart, ListUploaded
 from trialdraw.proof.list_chain import link_rows
 from trialdraw.trials.concealed import method_of, stored_design
-from trialdraw.trials.lock import LockedTrial, locked_trial
+from trialdraw.trials.lock import LockedTrial, glance_at_trial, locked_trial
 from trialdraw.trials.reading import sites_of
 from trialdraw.validation import fold, quoted
 
@@ -34,17 +34,12 @@ _Placed = tuple[str, int, ListedRow]
 """A row, after its stratum's key and its place among that stratum's new rows."""
 
 
-class UploadedList(BaseModel):
-    rows: int
-    warnings: list[str]
-
-
-def upload_list(*, db: Database, actor: Actor, trial_id: str, content: bytes, dry_run: bool) -> UploadedList:
+def upload_list(*, db: Database, actor: Actor, trial_id: str, content: bytes, options: UploadOptions) -> Uploaded:
     """Append the file's rows to their strata: all of them, or none."""
-    with locked_trial(db, trial_id) as trial:
+    with glance_at_trial(db, trial_id) as trial:
         design, sites = _list_design(trial)
     # A long file takes seconds to read, and enrolment need not wait for that.
-    entries, unread = read_list(content, design, sites)
+    entries, unread = read_list(content, design, sites, options)
     file = ListFile(trial_id=trial_id, fingerprint=digest([[*e.stratum, e.arm, e.code] for e in entries]))
     codes = _codes(entries)
     parts, rows = _link(entries)
@@ -60,7 +55,7 @@ def upload_list(*, db: Database, actor: Actor, trial_id: str, content: bytes, dr
             warnings.append("These very rows were uploaded before. A sequence that repeats can be foreseen.")
         _check_codes(trial, codes, entries[0])
         usable = usable_rows(trial.session, trial.id, design)
-        if not dry_run:
+        if not options.dry_run:
             _append(trial, rows)
             trial.session.merge(file)
             trial.record(ListUploaded(parts=parts), by=actor)
@@ -72,7 +67,7 @@ def upload_list(*, db: Database, actor: Actor, trial_id: str, content: bytes, dr
         warnings.append(f"The list has no rows for: {missing}.")
     if design.target_size and usable.total() < design.target_size:
         warnings.append(f"The list has rows for only {usable.total():,} of {design.target_size:,} subjects.")
-    return UploadedList(rows=len(entries), warnings=warnings)
+    return Uploaded(rows=len(entries), warnings=warnings)
 
 
 def discard_list(*, db: Database, actor: Actor, trial_id: str) -> None:

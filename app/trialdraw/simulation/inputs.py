@@ -1,6 +1,5 @@
 """Designs and subjects as users hand them to the simulator."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -9,8 +8,9 @@ from typing import Any
 
 from trialdraw.design import SITE, Design, Subject
 from trialdraw.design.document import MOST_SITES
+from trialdraw.files.columns import Column
 from trialdraw.files.documents import read_json
-from trialdraw.files.reading import Row, read_table
+from trialdraw.files.reading import read_table
 from trialdraw.methods.registry import AnyMethod
 from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.validation import as_text, fold, match, parse
@@ -20,9 +20,7 @@ MOST_ROWS = 200_000
 DesignSource = Design | Mapping[str, Any] | str | PathLike[str]
 """A design, a whole trial's registration, or the path of a JSON file with either."""
 RowSource = Iterable[Mapping[str, Any]] | bytes | str | PathLike[str]
-"""One mapping for each subject, a CSV file's content, or its path."""
-
-_DECIMAL_COMMA = re.compile(r"[+-]?(0,\d+|\d+,(\d{1,2}|\d{4,}))")  # 1,234 could be either, and is refused.
+"""One mapping for each subject, a CSV or .xlsx file's content, or its path."""
 
 
 def read_design(source: DesignSource) -> Design:
@@ -45,20 +43,23 @@ def read_subjects(
     known = [*factors, SITE, *extras]
     renamed = {match("columns", name, known, what="needed here"): heading for name, heading in columns.items()}
     by_site = SITE in renamed or method.by_site
-    headings = {name: name for name in known if name not in renamed} | {old: new for new, old in renamed.items()}
+    numbers = [*(factor.name for factor in design.factors if not factor.levels), *extras]
+    wanted = [
+        Column(name, required=name != SITE or by_site, is_number=name in numbers, heading=renamed.get(name))
+        for name in known
+    ]
 
     subjects: list[Subject] = []
     values: dict[str, list[Any]] = {name: [] for name in extras}
-    for row in _rows(source, headings, required=[name for name in known if name != SITE or by_site]):
+    for line, cells in _rows(source, wanted):
         try:
-            if row.cells.get(SITE) == "":
+            if cells.get(SITE) == "":
                 raise Invalid(Fault(SITE, "This is empty."))
-            given = {factor.name: _spelt(row.cells[factor.name], factor.levels) for factor in design.factors}
-            subjects.append(design.subject(row.cells.get(SITE, ""), given))
+            subjects.append(design.subject(cells.get(SITE, ""), {name: cells[name] for name in factors}))
             for name, read in extras.items():
-                values[name].append(read(_spelt(row.cells[name], [arm.code for arm in design.arms])))
+                values[name].append(read(cells[name]))
         except Invalid as invalid:
-            raise Invalid(*(replace(fault, line=row.line) for fault in invalid.faults)) from None
+            raise Invalid(*(replace(fault, line=line) for fault in invalid.faults)) from None
         if len(subjects) > MOST_ROWS:
             raise Invalid(Fault("file", f"It can have {MOST_ROWS:,} subjects."))
     if not subjects:
@@ -68,14 +69,14 @@ def read_subjects(
     return subjects, values
 
 
-def _rows(source: RowSource, headings: Mapping[str, str], required: list[str]) -> Iterator[Row]:
+def _rows(source: RowSource, columns: list[Column]) -> Iterator[tuple[int, dict[str, str]]]:
     if isinstance(source, str) and "\n" in source:
         source = source.encode()
     if isinstance(source, bytes | str | PathLike):
         content = source if isinstance(source, bytes) else read_file(source)
-        yield from read_table(content, headings, required=required).rows
+        yield from read_table(content, columns, most_rows=MOST_ROWS).rows.items()
         return
-    names = {fold(heading): name for heading, name in headings.items()}
+    names = {fold(column.heading or column.name): column.name for column in columns}
     for line, record in enumerate(source, 1):
         if not isinstance(record, Mapping):
             raise Invalid(Fault("file", 'Give one dictionary for each subject, as to_dict("records") does in pandas.'))
@@ -84,11 +85,7 @@ def _rows(source: RowSource, headings: Mapping[str, str], required: list[str]) -
             for key, cell in record.items()
             if fold(key) in names
         }
-        yield Row(line, dict.fromkeys(required, "") | cells)
-
-
-def _spelt(cell: str, labels: list[str]) -> str:
-    return cell.replace(",", ".") if cell not in labels and _DECIMAL_COMMA.fullmatch(cell) else cell
+        yield line, {column.name: "" for column in columns if column.required} | cells
 
 
 def read_file(path: str | PathLike[str]) -> bytes:

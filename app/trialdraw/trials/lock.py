@@ -84,6 +84,15 @@ def locked_trial(db: Database, trial_id: str) -> Iterator[LockedTrial]:
         yield lock(session, trial_id)
 
 
+@contextmanager
+def glance_at_trial(db: Database, trial_id: str) -> Iterator[LockedTrial]:
+    """For a look before slow work. It keeps no change, and lets go even inside a request's one transaction."""
+    with locked_trial(db, trial_id) as trial:
+        yield trial
+        trial.session.expunge_all()  # Or what was read would be forgotten.
+        trial.session.rollback()
+
+
 def lock(session: Session, trial_id: str) -> LockedTrial:
     row = sql(session, _LOCK, {"id": trial_id}).fetchone()
     if row is None:

@@ -9,9 +9,10 @@ from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
 from trialdraw.api.listing import ListQuery, list_of, listing
 from trialdraw.api.routing import FILE_BODY, Db, Keys, api_router, uploaded_file
+from trialdraw.files.columns import Uploaded
 from trialdraw.kits import uploads
 from trialdraw.kits.moves import move_kits
-from trialdraw.kits.schemas import KitSelection, KitUploadOptions, KitView, MovedKits, Stock, UploadedKits
+from trialdraw.kits.schemas import KitSelection, KitUploadOptions, KitView, MovedKits, Stock
 from trialdraw.unblinded import kits
 from trialdraw.unblinded.reading import unblind
 
@@ -32,7 +33,7 @@ def get_stock(db: Db, actor: Pharmacist, trial_id: str) -> Stock:
     return kits.stock(unblind(db=db, actor=actor, trial_id=trial_id, view="stock"))
 
 
-@router.post("", status_code=201, openapi_extra=FILE_BODY, responses={200: {"model": UploadedKits}})
+@router.post("", status_code=201, openapi_extra=FILE_BODY, responses={200: {"model": Uploaded}})
 def upload_kits(
     db: Db,
     vault: Keys,
@@ -41,8 +42,8 @@ def upload_kits(
     options: Annotated[KitUploadOptions, Query()],
     content: Annotated[bytes, Depends(uploaded_file)],
     response: Response,
-) -> UploadedKits:
-    """Add a CSV file of kits to your sites. Columns: `kit`, `arm`, `site`, and optionally `expires` and `batch`."""
+) -> Uploaded:
+    """Add a file of kits to your sites. Columns: `kit`, `arm`, `site`, and optionally `expires` and `batch`."""
     response.status_code = 200 if options.dry_run else 201
     return uploads.upload_kits(db=db, vault=vault, actor=actor, trial_id=trial_id, content=content, options=options)
 

@@ -6,7 +6,7 @@ from sqlmodel import select
 
 from trialdraw.design import Subject
 from trialdraw.enrolment.closed_tables import StateEntry
-from trialdraw.lists.parsing import MOST_ROWS
+from trialdraw.files.reading import MOST_ROWS
 from trialdraw.lists.stock import all_strata, rows_by_stratum
 from trialdraw.methods.allocator import Allocator, key_of
 from trialdraw.methods.lists import FromList

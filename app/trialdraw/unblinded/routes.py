@@ -11,6 +11,7 @@ from trialdraw.api.listing import ListQuery, download, list_of, listing, short_l
 from trialdraw.api.routing import FILE_BODY, Db, Keys, api_router, uploaded_file
 from trialdraw.audit.schemas import VerificationQuery
 from trialdraw.design.document import MethodChoice
+from trialdraw.files.columns import Uploaded, UploadOptions
 from trialdraw.lists import uploads
 from trialdraw.proof.export import Verification
 from trialdraw.trials import drafts
@@ -19,7 +20,7 @@ from trialdraw.trials.schemas import MethodInUse
 from trialdraw.unblinded import allocations, export
 from trialdraw.unblinded.list_stock import list_stock
 from trialdraw.unblinded.reading import unblind
-from trialdraw.unblinded.schemas import Balance, StratumStock, SubjectArm, UnblindedSubject, UploadOptions
+from trialdraw.unblinded.schemas import Balance, StratumStock, SubjectArm, UnblindedSubject
 
 router = api_router("/trials/{trial_id}/unblinded", "Unblinded views")
 Analyst = Annotated[Actor, requires(Permission.ALLOCATIONS_READ)]
@@ -83,7 +84,7 @@ def list_rows_left(db: Db, actor: Designer, trial_id: str, options: ListQuery) -
     return short_listing(options, stock, StratumStock, f"{trial_id}-list-stock")
 
 
-@router.post("/lists", status_code=201, openapi_extra=FILE_BODY, responses={200: {"model": uploads.UploadedList}})
+@router.post("/lists", status_code=201, openapi_extra=FILE_BODY, responses={200: {"model": Uploaded}})
 def upload_list(
     db: Db,
     actor: Designer,
@@ -91,10 +92,10 @@ def upload_list(
     options: Annotated[UploadOptions, Query()],
     content: Annotated[bytes, Depends(uploaded_file)],
     response: Response,
-) -> uploads.UploadedList:
-    """Append a CSV file to the list. Columns: `arm`, one for each stratum factor, and optionally `code`."""
+) -> Uploaded:
+    """Append a file to the list. Columns: `arm`, one for each stratum factor, and optionally `code`."""
     response.status_code = 200 if options.dry_run else 201
-    return uploads.upload_list(db=db, actor=actor, trial_id=trial_id, content=content, dry_run=options.dry_run)
+    return uploads.upload_list(db=db, actor=actor, trial_id=trial_id, content=content, options=options)
 
 
 @router.delete("/lists", status_code=204)

@@ -5,7 +5,6 @@ from pydantic import BaseModel, Field
 from trialdraw.api.times import Time
 from trialdraw.audit.standings import Standing
 from trialdraw.trials.schemas import Mode
-from trialdraw.validation import Document
 
 
 class SubjectArm(BaseModel):
@@ -46,10 +45,6 @@ class StratumStock(BaseModel):
     levels: dict[str, str]
     rows: int
     left: int
-
-
-class UploadOptions(Document):
-    dry_run: bool = Field(False, description="Check the file, and store nothing.")
 
 
 class Release(BaseModel):

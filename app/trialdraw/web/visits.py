@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, urlencode
 
 from fastapi import Depends, HTTPException, Request, Response
@@ -18,13 +18,16 @@ from trialdraw.access.roles import Permission
 from trialdraw.access.sign_in import signed_in
 from trialdraw.access.tables import hashed
 from trialdraw.api.routing import Db, allow_file
-from trialdraw.problems import Conflict, Fault, Forbidden, Invalid, TooMany, Unauthenticated
+from trialdraw.files.columns import UploadOptions
+from trialdraw.problems import Conflict, Fault, Forbidden, Invalid, TooLarge, TooMany, Unauthenticated
 from trialdraw.trials.reading import view_trial
 from trialdraw.trials.schemas import TrialView
 from trialdraw.validation import D, parse
 
 COOKIE = "trialdraw"
 _MOST_FIELDS = 20_000
+
+U = TypeVar("U", bound=UploadOptions)
 
 
 @dataclass
@@ -50,12 +53,19 @@ class Visit:
         given = {name: value for name, value in self.fields if name in model.model_fields and value.strip()}
         return parse(model, given | others)
 
+    def upload_options(self, model: type[U]) -> U:
+        """From the fields that `uploads.html` makes."""
+        if not self.file:
+            raise Invalid(Fault("file", "Choose a file."))
+        named = [(name.removeprefix("column:"), text) for name, text in self.fields if name.startswith("column:")]
+        return self.read(model, column=[f"{name}={heading}" for name, heading in named if heading.strip()])
+
     @contextmanager
     def keeping_faults(self) -> Iterator[None]:
         """If the block is refused, go on below it, where the form is shown again with the reasons."""
         try:
             yield
-        except (Invalid, Conflict, TooMany) as refusal:
+        except (Invalid, Conflict, TooLarge, TooMany) as refusal:
             self.faults = refusal.faults or (Fault("", str(refusal)),)
 
     def may(self, permission: str) -> bool:

@@ -9,10 +9,13 @@ from trialdraw.access.actors import Actor
 from trialdraw.access.roles import Permission
 from trialdraw.api.listing import ListOptions, listing
 from trialdraw.api.routing import Db, Keys, page_router
+from trialdraw.files.columns import Uploaded
 from trialdraw.kits.moves import Move, move_kits
+from trialdraw.kits.parsing import kit_file_columns
 from trialdraw.kits.schemas import KitSelection, KitUploadOptions
 from trialdraw.kits.uploads import upload_kits
 from trialdraw.problems import Fault, Invalid, NotFound
+from trialdraw.trials.schemas import TrialView
 from trialdraw.unblinded import kits
 from trialdraw.unblinded.reading import unblind
 from trialdraw.validation import parse
@@ -43,7 +46,7 @@ def kits_file(db: Db, actor: Pharmacist, trial_id: str) -> object:
 
 @router.get("/trials/{trial_id}/kits/upload")
 def upload_page(visit: Visiting, actor: Pharmacist, trial: ThisTrial) -> Response:
-    return page(visit, "kits/upload.html", trial=trial, checked=None)
+    return _upload_form(visit, trial, None)
 
 
 @router.post("/trials/{trial_id}/kits/upload")
@@ -54,7 +57,12 @@ def submit_upload(db: Db, vault: Keys, visit: Visiting, actor: Pharmacist, trial
         checked = upload_kits(db=db, vault=vault, actor=actor, trial_id=trial.id, content=visit.file, options=options)
         if not options.dry_run:
             return page(visit, "kits/uploaded.html", trial=trial, uploaded=checked, in_transit=options.in_transit)
-    return page(visit, "kits/upload.html", trial=trial, checked=checked)
+    return _upload_form(visit, trial, checked)
+
+
+def _upload_form(visit: Visit, trial: TrialView, checked: Uploaded | None) -> Response:
+    columns = kit_file_columns(trial.design, (site.code for site in trial.sites))
+    return page(visit, "kits/upload.html", trial=trial, columns=columns, checked=checked)
 
 
 def _upload_options(visit: Visit) -> KitUploadOptions:
@@ -64,7 +72,7 @@ def _upload_options(visit: Visit) -> KitUploadOptions:
         faults.append(Fault("in_transit", "Choose one."))
     if faults:
         raise Invalid(*faults)
-    return visit.read(KitUploadOptions)
+    return visit.upload_options(KitUploadOptions)
 
 
 @router.get("/trials/{trial_id}/kits/{move}")

@@ -9,11 +9,10 @@ from typing import Any, ClassVar
 
 from trialdraw.files.documents import read_json
 from trialdraw.problems import Fault, Invalid
-from trialdraw.validation import as_text, fold, quoted, refuse_repeats
+from trialdraw.validation import as_number, as_text, fold, not_a_number, quoted, refuse_repeats
 
 LEFT_OUT: Any = object()
 _WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
-_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,9 @@ class Number(Input):
             return int(text)
         if self.whole:
             raise refusal(f"{quoted(texts[0])} is not a whole number. Use digits alone, like 12.")
-        if not _DECIMAL.fullmatch(text) or not isfinite(float(text)):
-            raise refusal(f"{quoted(texts[0])} is not a number. Use digits, with a full stop for decimals, like 0.5.")
-        return float(text)
+        if (number := as_number(text)) is None or not isfinite(number):
+            raise refusal(not_a_number(texts[0]))
+        return number
 
 
 class Numbers(Number):

@@ -7,8 +7,9 @@ from fastapi import Response
 from trialdraw.access.actors import Actor
 from trialdraw.access.roles import Permission
 from trialdraw.api.routing import Db, page_router
+from trialdraw.files.columns import Uploaded, UploadOptions
 from trialdraw.lists import uploads
-from trialdraw.problems import Fault, Invalid
+from trialdraw.lists.parsing import list_columns
 from trialdraw.trials.concealed import describe, method_of
 from trialdraw.trials.protocol import summary_of_method, title_of_method
 from trialdraw.trials.schemas import TrialView
@@ -34,16 +35,14 @@ def submit_list(db: Db, visit: Visiting, actor: Statistician, trial: ThisTrial) 
         if action == "discard":
             uploads.discard_list(db=db, actor=actor, trial_id=trial.id)
             return done(visit, here, "The list was discarded.")
-        if not visit.file:
-            raise Invalid(Fault("file", "Choose a file that has the list in it."))
-        dry_run = action != "upload"
-        uploaded = uploads.upload_list(db=db, actor=actor, trial_id=trial.id, content=visit.file, dry_run=dry_run)
-        if not dry_run:
+        options = visit.upload_options(UploadOptions).model_copy(update={"dry_run": action != "upload"})
+        uploaded = uploads.upload_list(db=db, actor=actor, trial_id=trial.id, content=visit.file, options=options)
+        if not options.dry_run:
             return done(visit, here, " ".join([f"{uploaded.rows:,} rows were added.", *uploaded.warnings]))
     return _show(db, visit, actor, trial, uploaded)
 
 
-def _show(db: Db, visit: Visit, actor: Actor, trial: TrialView, checked: uploads.UploadedList | None) -> Response:
+def _show(db: Db, visit: Visit, actor: Actor, trial: TrialView, checked: Uploaded | None) -> Response:
     reading = unblind(db=db, actor=actor, trial_id=trial.id, view="method")
     method = method_of(reading.stored_design)
     stock = sorted(list_stock(reading), key=lambda stratum: stratum.left)
@@ -58,5 +57,6 @@ def _show(db: Db, visit: Visit, actor: Actor, trial: TrialView, checked: uploads
         stock=stock[:_MOST_STRATA],
         strata=len(stock),
         has_rows=any(stratum.rows for stratum in stock),
+        columns=list_columns(reading.design, (site.code for site in trial.sites)),
         checked=checked,
     )
