@@ -2,12 +2,16 @@
 
 from typing import Annotated
 
-from pydantic import AnyUrl, Field, HttpUrl, SecretStr, UrlConstraints, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import AnyUrl, BeforeValidator, Field, HttpUrl, IPvAnyNetwork, SecretStr, UrlConstraints, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from trialdraw.problems import CannotStart
 
 SmtpUrl = Annotated[AnyUrl, UrlConstraints(allowed_schemes=["smtps", "smtp+starttls", "smtp"], host_required=True)]
+
+
+def _separated(text: object) -> object:
+    return text.replace(",", " ").split() if isinstance(text, str) else text
 
 
 class Settings(BaseSettings):
@@ -22,6 +26,10 @@ class Settings(BaseSettings):
     mail_from: str | None = Field(None, pattern=r"^[^@\s<>]+@[^@\s<>]+$")
     public_url: HttpUrl | None = None
     """Where people reach the service, for the links in mail."""
+    allowed_networks: Annotated[list[IPvAnyNetwork], NoDecode, BeforeValidator(_separated)] = []
+    """Where webhooks and REDCap may be, besides public addresses."""
+    call_out: bool = True
+    """Off for a copy of the database, which must not answer the real REDCap or repeat its webhooks."""
 
 
 def read_settings() -> Settings:

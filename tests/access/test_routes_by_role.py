@@ -34,6 +34,9 @@ REASON = {"reason": "Made up"}
 PHARMACIST = ["pharmacist"]
 KITS = f"{T}/unblinded/kits"
 SIMULATION = {"design": design(), "subjects": 2, "replicates": 2}
+C = f"{T}/connections/{{connection_id}}"
+QUESTIONS = {"sex": {"field": "question1"}, "age": {"field": "question2"}}
+CONNECTION = {"name": "New", "openclinica": {"factors": QUESTIONS}}
 CANDIDATE = {"method": BLOCKS, "subjects": 2}
 
 # Route: the roles that may call it, the status that they get, the trial's status beforehand, and a body.
@@ -70,6 +73,14 @@ ROUTES = {
     f"GET {T}/access/unblinded": (MANAGERS, 200, "draft", None),
     f"GET {T}/policy": (MANAGERS, 200, "draft", None),
     f"PUT {T}/policy": (MANAGERS, 200, "draft", {"require_second_factor": True, "named_people_only": False}),
+    f"POST {T}/connections": (MANAGERS, 201, "draft", CONNECTION),
+    f"GET {T}/connections": (MANAGERS, 200, "draft", None),
+    f"GET {C}": (MANAGERS, 200, "draft", None),
+    f"PUT {C}": (MANAGERS, 200, "draft", CONNECTION),
+    f"DELETE {C}": (MANAGERS, 204, "draft", None),
+    f"POST {C}/secrets": (MANAGERS, 201, "draft", None),
+    f"POST {C}/retry": (MANAGERS, 204, "draft", None),
+    f"GET {C}/log": (MANAGERS, 200, "draft", None),
     "GET /accounts": (["admin"], 200, "draft", None),
     "GET /accounts/{account_id}/history": (["admin"], 200, "draft", None),
     "POST /accounts/{account_id}/deactivate": (["admin"], 204, "draft", None),
@@ -152,6 +163,8 @@ def prepare(server, route):
         ok(trial.record(2, value=0), 201)
     if "token_id" in route:
         names["token_id"] = ok(trial.admin.post("/tokens", {"name": "Old", "role": "edc"}), 201)["id"]
+    if "connection_id" in route:
+        names["connection_id"] = ok(trial.admin.post("/connections", CONNECTION), 201)["id"]
     if "invitation_id" in route:
         names["invitation_id"] = ok(trial.admin.post("/invitations", ROUTES[f"POST {T}/invitations"][3]), 201)["id"]
     if "account_id" in route:

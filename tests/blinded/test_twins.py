@@ -42,7 +42,7 @@ def run_trial(server, method, seed, rows):
     for caller in callers:
         for path in READS:
             for query in "", "?format=csv", "?limit=3":
-                seen.append(caller.get(path.format(subject_id="S2") + query))
+                seen.append(caller.get(path.format(connection_id="none", subject_id="S2") + query))
     return allocated, [shape(response) for response in seen]
 
 

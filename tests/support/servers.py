@@ -33,11 +33,11 @@ def run(*command, cwd=None, plugins=PLUGINS, **settings):
     return subprocess.run(command, env=env, cwd=cwd, capture_output=True, text=True, timeout=300)
 
 
-def wait_for(condition, seconds=90):
+def wait_for(condition, seconds=90, every=0.02):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "It never happened."
-        time.sleep(0.02)
+        time.sleep(every)
     return result
 
 
@@ -67,6 +67,7 @@ class Server:
     @classmethod
     def on(cls, database, *flags, **settings):
         usual = {"secret_key": SECRET_KEY, "admin_token": ADMIN_TOKEN, "lock_timeout": 60}
+        usual["allowed_networks"] = "127.0.0.1"  # Where the stand-ins for outside systems are.
         return cls("--jobs=0", *flags, database_url=database, **usual | settings)
 
     def __enter__(self):

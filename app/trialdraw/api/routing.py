@@ -22,6 +22,7 @@ class Service:
     db: Database
     vault: Vault
     admin_token: str | None
+    calls_out: bool = False
 
 
 async def service(request: Request) -> Service:

@@ -1,7 +1,7 @@
 """The application: every router, behind the same error handling and headers."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from importlib.metadata import version
 from typing import Any
 
@@ -12,6 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from trialdraw.access.guards import check_every_route_is_guarded
 from trialdraw.api.errors import ProblemDocument
 from trialdraw.api.routing import Service
+from trialdraw.connectors.rounds import making_rounds
 from trialdraw.server.failures import handle_failures
 from trialdraw.server.headers import SafeHeaders
 from trialdraw.server.keyed_routes import with_keys
@@ -59,5 +60,7 @@ def create_app(service: Service | None = None) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     current_default_thread_limiter().total_tokens = _THREADS
-    yield
-    app.state.service.db.close()
+    service: Service = app.state.service
+    with making_rounds(service.db, service.vault) if service.calls_out else nullcontext():
+        yield
+    service.db.close()

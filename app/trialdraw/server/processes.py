@@ -35,6 +35,7 @@ def open_service(settings: Settings) -> Service:
         db=Database(settings.database_url.get_secret_value(), lock_timeout=settings.lock_timeout),
         vault=Vault(settings.secret_key.get_secret_value()),
         admin_token=settings.admin_token.get_secret_value() if settings.admin_token else None,
+        calls_out=settings.call_out,
     )
 
 

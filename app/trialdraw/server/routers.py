@@ -4,6 +4,8 @@ from trialdraw.access import account_routes
 from trialdraw.access import routes as access
 from trialdraw.amendments import routes as amendments
 from trialdraw.blinded import routes as blinded
+from trialdraw.connectors import inbound_routes
+from trialdraw.connectors import routes as connectors
 from trialdraw.enrolment import routes as enrolment
 from trialdraw.outcomes import routes as outcomes
 from trialdraw.planning import calculation_routes, candidate_routes
@@ -13,7 +15,7 @@ from trialdraw.subjects import routes as subjects
 from trialdraw.trials import routes as trials
 from trialdraw.unblinded import kit_routes, release_routes
 from trialdraw.unblinded import routes as unblinded
-from trialdraw.web import accounts, docs_page, home_pages, kits, oversight, setup
+from trialdraw.web import accounts, connections, docs_page, home_pages, kits, oversight, setup
 from trialdraw.web import subjects as subject_pages
 
 ROUTERS = [
@@ -31,11 +33,14 @@ ROUTERS = [
     planning.router,
     calculation_routes.router,
     candidate_routes.router,
+    connectors.router,
+    inbound_routes.router,
     health.router,
     home_pages.router,
     docs_page.router,
     *accounts.routers,
     *setup.routers,
+    *connections.routers,
     *kits.routers,
     *subject_pages.routers,
     *oversight.routers,

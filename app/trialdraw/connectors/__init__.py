@@ -1,0 +1,1 @@
+"""Connections to outside systems: webhooks, REDCap and OpenClinica."""
