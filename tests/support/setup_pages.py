@@ -86,6 +86,16 @@ def give_strata(page, names):
     go_on(page)
 
 
+def give_outcomes(page, outcomes=()):
+    at(page, "Which outcomes")
+    for number, outcome in enumerate(outcomes, 1):
+        fields = row(page, "outcome", number)
+        fill(fields, {"Name": outcome["name"]})
+        for value in outcome["type"], outcome.get("better", "higher"):
+            fields.locator(f"[value={value}]").check()
+    go_on(page)
+
+
 def give_method(page, name, parameters=None):
     """The parameters are by their labels. With None, it stops at whatever comes after the choice."""
     at(page, "How are subjects allocated")
@@ -107,6 +117,7 @@ def set_up_trial(page, server, title="Made up", arms=NAMED_ARMS, factors=(SEX,),
     give_sites(page, sites)
     give_entry(page, **entry)
     give_strata(page, ["site"])
+    give_outcomes(page)
     block = sum(arm.get("ratio", 1) for arm in arms)
     give_method(page, "permuted_blocks", {"Block sizes": f"{2 * block}, {3 * block}"})
     press(page, "Create the draft")

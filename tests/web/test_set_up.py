@@ -36,7 +36,7 @@ def test_a_double_blind_trial_with_kits_is_set_up_and_an_edit_changes_only_what_
     before = trial.admin.read()
     follow(page, "Edit the draft")
     fill(page, {"Title": MARKUP})
-    for heading in "About", "arms", "factors", "entry rules", "stratified", "allocated":
+    for heading in "About", "arms", "factors", "entry rules", "stratified", "outcomes", "analysed", "allocated":
         at(page, heading)
         form.go_on(page)
     press(page, "Save the draft")
@@ -82,6 +82,7 @@ def test_errors_stand_beside_their_fields_and_nothing_typed_is_lost(page, server
     form.go_on(page)
     at(page, "stratified", "new-strata")
     form.give_strata(page, ["site"])
+    form.give_outcomes(page)
     at(page, "How are subjects allocated", "new-method")
     form.give_method(page, "minimization", {"age": "2", "Stratum weight": "1,500"})
     at(page, "Minimization: parameters", "new-parameters")

@@ -2,10 +2,10 @@
 
 from pydantic import BaseModel
 
-from trialdraw.design.analysis import Population
 from trialdraw.design.document import Arm, Design
 from trialdraw.design.entry import Cap
 from trialdraw.design.factors import Factor
+from trialdraw.design.plan_wording import plan_in_words, population_in_words, type_in_words
 from trialdraw.validation import as_text
 
 
@@ -38,8 +38,8 @@ def in_words(design: Design) -> dict[str, str]:
         "Caps": "; ".join(map(cap_in_words, design.caps)),
         "Population": population_in_words(design.population),
         "Kits": design.kits and "One for each subject",
-        "Outcomes": "; ".join(f"{o.name} ({o.type}, {o.better} is better)" for o in design.outcomes),
-        "Analysis": design.analysis and _settings(design.analysis.model_dump(exclude_defaults=True) | _basics(design)),
+        "Outcomes": ", ".join(f"{outcome.name} ({type_in_words(outcome)})" for outcome in design.outcomes),
+        **plan_in_words(design),
     }
     return {term: str(words) for term, words in terms.items() if words}
 
@@ -48,21 +48,6 @@ def cap_in_words(cap: Cap) -> str:
     where = " and ".join(f"{name} {level}" for name, level in cap.where.items())
     parts = [f"at most {cap.limit:,}", where and f"with {where}", cap.each and f"for each {' and '.join(cap.each)}"]
     return " ".join(str(part) for part in parts if part)
-
-
-def population_in_words(population: Population) -> str:
-    return " and ".join(f"{name} {' or '.join(levels)}" for name, levels in population.items())
-
-
-def _basics(design: Design) -> dict[str, object]:
-    return design.plan.model_dump(include={"alpha", "information"})
-
-
-def _settings(settings: dict[str, object], separator: str = "; ") -> str:
-    def words(value: object) -> object:
-        return f"({_settings(value, ', ')})" if isinstance(value, dict) else value
-
-    return separator.join(f"{name} {words(value)}" for name, value in settings.items())
 
 
 def _arm(arm: Arm) -> str:

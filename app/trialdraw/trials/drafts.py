@@ -28,7 +28,7 @@ from trialdraw.trials.reading import find_trial
 from trialdraw.trials.schemas import DraftChange, MethodInUse, NewTrial
 from trialdraw.trials.sites import site_row
 from trialdraw.trials.tables import DRAFT_VERSION, DesignVersion, Trial
-from trialdraw.validation import fold
+from trialdraw.validation import fold, parse
 from trialdraw.vault import Vault
 
 _TAKEN = "There is a trial with the id {} already. Choose another."
@@ -77,14 +77,15 @@ def edit_draft(*, db: Database, actor: Actor, trial_id: str, change: DraftChange
     return [_KEPT] if keeps and current.method.parameters else warnings
 
 
-def replace_method(
-    *, db: Database, actor: Actor, trial_id: str, choice: MethodChoice, strata: list[str] | None = None
-) -> MethodInUse:
-    """For the statistician, so that nobody on the blinded side need ever know the parameters."""
+def replace_method(*, db: Database, actor: Actor, trial_id: str, choice: MethodChoice, **beside: object) -> MethodInUse:
+    """For the statistician, so that nobody on the blinded side need ever know the parameters.
+
+    `beside` has any fields of the design that change with it, such as the strata.
+    """
     with locked_trial(db, trial_id) as trial:
         trial.must_be("draft", to="have its method replaced")
         current = full_design(trial.session, trial)
-        method = build_method(current.with_method(choice, current.strata if strata is None else strata))
+        method = build_method(parse(Design, current.model_dump() | beside | {"method": choice}))
         return _replace_draft(trial, actor, current, method, by_statistician=True)
 
 

@@ -13,6 +13,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from trialdraw.design.observations import in_words
+from trialdraw.design.plan_wording import plan_in_words, population_in_words, type_in_words
 from trialdraw.design.wording import cap_in_words
 from trialdraw.web.visits import Visit
 
@@ -52,6 +53,9 @@ _templates.filters |= {
     "local_time": _local_time,
     "day": _day,
     "cap_in_words": cap_in_words,
+    "plan_in_words": plan_in_words,
+    "population_in_words": population_in_words,
+    "type_in_words": type_in_words,
     "outcome_in_words": in_words,
     "thousands": "{:,}".format,
     "json": partial(json.dumps, ensure_ascii=False),

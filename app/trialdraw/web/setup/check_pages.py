@@ -16,6 +16,7 @@ from trialdraw.trials.reading import list_trials
 from trialdraw.trials.schemas import DraftChange
 from trialdraw.vault import Vault
 from trialdraw.web.rendering import done, go_to, page
+from trialdraw.web.setup.boundaries import boundary_table
 from trialdraw.web.setup.guide import Guide
 from trialdraw.web.setup.guide_pages import CHECK, Guiding, first_to_put_right, surroundings
 from trialdraw.web.visits import Person, Visit, Visiting
@@ -30,7 +31,9 @@ def check_page(visit: Visiting, guide: Guiding) -> Response:
         return detour
     context = {"method_title": title_of_method(guide.proposed.design.method.name), "warnings": _warnings(guide)}
     template = "setup/amendment.html" if guide.purpose == "amend" else "setup/check.html"
-    return page(visit, template, **surroundings(guide), **context, meaning=DesignAmended.meaning)
+    old_bounds = boundary_table(guide.trial.design) if guide.trial and guide.amendment else None
+    tables = {"bounds": boundary_table(guide.proposed.design), "old_bounds": old_bounds}
+    return page(visit, template, **surroundings(guide), **context, **tables, meaning=DesignAmended.meaning)
 
 
 @router.post(f"/{CHECK}")
@@ -60,7 +63,8 @@ def _save(vault: Vault, visit: Visit, guide: Guide) -> tuple[str, str]:
             drafts.register_trial(db=db, vault=vault, actor=actor, new=proposed)
             return "/design", "The draft was created. Next, invite its people, and activate it from the overview."
         case "method" if not guide.keeps_method:
-            drafts.replace_method(db=db, actor=actor, trial_id=proposed.id, choice=design.method, strata=design.strata)
+            beside = design.model_dump(include={"strata", "outcomes", "analysis"})
+            drafts.replace_method(db=db, actor=actor, trial_id=proposed.id, choice=design.method, **beside)
             return "/method", "The method was replaced."
         case "edit" | "method":
             change = DraftChange(title=proposed.title, blinding=proposed.blinding, design=design)

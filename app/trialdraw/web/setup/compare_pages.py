@@ -19,6 +19,7 @@ from trialdraw.trials.schemas import TrialView
 from trialdraw.validation import parse
 from trialdraw.web.rendering import done, go_to, page
 from trialdraw.web.setup import groups
+from trialdraw.web.setup.faults import beside_fields
 from trialdraw.web.setup.inputs import Number
 from trialdraw.web.setup.parameters import parameter_fields
 from trialdraw.web.setup.questions import strata_field
@@ -104,7 +105,7 @@ def submit_candidate(db: Db, visit: Visiting, actor: Designer, trial: ThisTrial,
         values["method"]["name"] = name
         comparisons.add(db=db, actor=actor, trial=trial, new=parse(NewCandidate, values))
         return go_to(_HERE.format(trial_id=trial.id))
-    visit.faults = groups.beside_fields(visit.faults, parts, answers)
+    visit.faults = beside_fields(visit.faults, parts, answers)
     return _candidate_form(visit, trial, name)
 
 

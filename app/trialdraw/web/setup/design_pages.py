@@ -13,7 +13,8 @@ from trialdraw.trials.protocol import has_parameters
 from trialdraw.trials.specification import specify
 from trialdraw.trials.worksheets import Worksheet
 from trialdraw.web.rendering import done, page
-from trialdraw.web.setup.groups import plainly
+from trialdraw.web.setup.boundaries import boundary_table
+from trialdraw.web.setup.faults import plainly
 from trialdraw.web.visits import Member, Person, ThisTrial, Visiting, person_with
 
 router = page_router()
@@ -26,7 +27,8 @@ def design_page(db: Db, visit: Visiting, actor: Member, trial_id: str) -> Respon
     changes = {past.version: past.changes for past in list_amendments(db=db, trial_id=trial.id)}
     unsaved = bool(Worksheet(db, actor.id, trial.id).read())
     context = {"changes": changes, "unsaved": unsaved, "has_parameters": has_parameters(trial.design.method.name)}
-    return page(visit, "setup/design.html", trial=trial, **context, limited=bool(actor.sites))
+    bounds = boundary_table(trial.design)
+    return page(visit, "setup/design.html", trial=trial, **context, bounds=bounds, limited=bool(actor.sites))
 
 
 @router.get("/trials/{trial_id}/design/copy")

@@ -1,14 +1,13 @@
 """Fields put together into a document. A field is named by its path in it, as a fault is, so each finds the other."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from trialdraw.problems import Fault, Invalid, listed
+from trialdraw.problems import Fault, Invalid
 from trialdraw.trials.worksheets import Answers
-from trialdraw.validation import fold, quoted
-from trialdraw.web.setup.inputs import LEFT_OUT, Input
+from trialdraw.validation import fold
+from trialdraw.web.setup.inputs import LEFT_OUT, Choice, Input, Which
 
 Values = dict[str, Any]
 
@@ -21,6 +20,38 @@ class Group:
     label: str
     parts: Sequence["Part"]
     hint: str | None = None
+    blank: Any = field(default_factory=dict)
+    """What it means when none of its fields is given."""
+    needed: str | None = None
+    """If one must be, what to say."""
+
+    @property
+    def is_compact(self) -> bool:
+        """Its fields are short, and have no hints."""
+        return all(part.control == "number" and not getattr(part, "hint", None) for part in _at_one_level(self.parts))
+
+
+@dataclass(frozen=True)
+class When:
+    """Parts that apply only to some answers of a choice beside them. For any other they are hidden, and not read."""
+
+    control: ClassVar[str] = "when"
+
+    choice: Choice
+    values: Sequence[Any]
+    parts: Sequence["Part"]
+    outermost: bool = False
+    """The choice is not beside them, but at the top of the document."""
+
+    @property
+    def offered(self) -> dict[str, str]:
+        return {self.choice.write(value): words for value, words, *_ in self.choice.options if value in self.values}
+
+    def asked_as(self, path: str) -> str:
+        return self.choice.name if self.outermost else path + self.choice.name
+
+    def applies(self, answers: Answers, path: str) -> bool:
+        return "".join(answers.get(self.asked_as(path), [])) in self.offered
 
 
 @dataclass(frozen=True)
@@ -32,7 +63,7 @@ class Rows:
     name: str
     label: str
     noun: str
-    parts: Sequence[Input]
+    parts: Sequence["Part"]
     most: int
     least: int = 0
     fixed: int = 0
@@ -41,15 +72,10 @@ class Rows:
     known_by: str = ""
     """The field that says which of the trial's rows a typed row is."""
 
-    def count(self, answers: Answers) -> int:
-        text = "".join(answers.get(self.name, []))
-        return min(int(text), self.most) if text.isdecimal() and len(text) < 9 else 0
-
-    def split(self, answers: Answers) -> list[Answers]:
-        return [
-            {part.name: answers.get(f"{self.name}.{place}.{part.name}", []) for part in self.parts}
-            for place in range(self.count(answers))
-        ]
+    def paths(self, answers: Answers, path: str) -> list[str]:
+        text = "".join(answers.get(path + self.name, []))
+        count = min(int(text), self.most) if text.isdecimal() and len(text) < 9 else 0
+        return [f"{path}{self.name}.{place}." for place in range(count)]
 
     def join(self, rows: Sequence[Answers]) -> Answers:
         rows = [*rows[: self.most], *[self.new_row] * (self.least - len(rows))]
@@ -61,20 +87,30 @@ class Rows:
         return show(self.parts, {})
 
 
-Part = Input | Group | Rows
+Part = Input | Group | When | Rows
 
 
-def show(parts: Sequence[Part], values: Mapping[str, Any], path: str = "") -> Answers:
+def names(parts: Sequence[Part]) -> set[str]:
+    """The document's fields that these parts ask about, whether or not they apply."""
+    return {part.name for part in _at_one_level(parts)}
+
+
+def _at_one_level(parts: Sequence[Part]) -> Iterator[Input | Group | Rows]:
+    for part in parts:
+        yield from _at_one_level(part.parts) if isinstance(part, When) else [part]
+
+
+def show(parts: Sequence[Part], values: Mapping[str, Any]) -> Answers:
     answers: Answers = {}
     for part in parts:
-        name, value = path + part.name, values.get(part.name)
-        if isinstance(part, Rows):
-            answers |= part.join([show(part.parts, row) for row in value or []])
+        if isinstance(part, When):
+            answers |= show(part.parts, values)
+        elif isinstance(part, Rows):
+            answers |= part.join([show(part.parts, row) for row in values.get(part.name) or []])
         elif isinstance(part, Group):
-            answers |= show(part.parts, value or {}, f"{name}.")
+            answers |= _under(part.name, show(part.parts, values.get(part.name) or {}))
         else:
-            value = values.get(part.name, part.default)
-            answers[name] = [] if value is None else [text for text in part.show(value) if text]
+            answers[part.name] = [text for text in part.show_from(values) if text]
     return answers
 
 
@@ -84,31 +120,48 @@ def typed(parts: Sequence[Part], fields: Sequence[tuple[str, str]], *, add: str 
     for name, text in fields:
         if text.strip():
             posted.setdefault(name, []).append(text.replace("\r\n", "\n"))
-    answers = {name: posted.get(name, []) for name, _ in inputs(parts, posted)}
-    for part in parts:
-        if isinstance(part, Rows):
-            answers = {name: texts for name, texts in answers.items() if not name.startswith(f"{part.name}.")}
-            rows = [row for place, row in enumerate(part.split(posted)) if remove != f"{part.name}.{place}"]
-            rows = rows if add or remove else [row for row in rows if row != part.new_row]
-            answers |= part.join([*rows, part.new_row] if add == part.name else rows)
-    return answers
+
+    def of(parts: Sequence[Part], path: str) -> Answers:
+        answers: Answers = {}
+        for part in parts:
+            if isinstance(part, When):
+                answers |= of(part.parts, path)
+            elif isinstance(part, Rows):
+                rows = [of(part.parts, row) for row in part.paths(posted, path) if row != f"{remove}."]
+                rows = rows if add or remove else [row for row in rows if row != part.new_row]
+                answers |= part.join([*rows, part.new_row] if add == path + part.name else rows)
+            elif isinstance(part, Group):
+                answers |= _under(part.name, of(part.parts, f"{path}{part.name}."))
+            else:
+                answers[part.name] = posted.get(path + part.name, [])
+        return answers
+
+    return of(parts, "")
+
+
+def _under(parent: str, answers: Answers) -> Answers:
+    return {f"{parent}.{name}": texts for name, texts in answers.items()}
 
 
 def read(parts: Sequence[Part], answers: Answers, faults: list[Fault], path: str = "") -> Values:
     """What cannot be read is left out, and added to `faults`."""
     values: Values = {}
     for part in parts:
-        name = path + part.name
-        if isinstance(part, Rows):
-            places = range(part.count(answers))
-            values[part.name] = [read(part.parts, answers, faults, f"{name}.{place}.") for place in places]
+        if isinstance(part, When):
+            values |= read(part.parts, answers, faults, path) if part.applies(answers, path) else {}
+        elif isinstance(part, Rows):
+            values[part.name] = [read(part.parts, answers, faults, row) for row in part.paths(answers, path)]
         elif isinstance(part, Group):
-            values[part.name] = read(part.parts, answers, faults, f"{name}.")
-        elif part.only_for in (None, values.get("type")):
+            given = read(part.parts, answers, faults, f"{path}{part.name}.")
+            values[part.name] = given or ({} if part.blank == {} else part.blank)
+            if part.needed and not given:
+                faults.append(Fault(path + part.name, part.needed))
+        else:
             try:
-                values[part.name] = part.read(answers.get(name, []))
+                value = part.read(answers.get(path + part.name, []))
+                values[part.name] = LEFT_OUT if isinstance(part, Which) else value
             except Invalid as invalid:
-                faults += [Fault(name, fault.message) for fault in invalid.faults]
+                faults += [Fault(path + part.name, fault.message) for fault in invalid.faults]
     return {name: value for name, value in values.items() if value is not LEFT_OUT}
 
 
@@ -116,7 +169,7 @@ def keeping_unasked(parts: Sequence[Part], values: Values, saved: Values) -> Val
     """A row that the trial has already keeps whatever the form has no field for."""
     for part in parts:
         if isinstance(part, Rows) and part.known_by:
-            asked = {field.name for field in part.parts}
+            asked = names(part.parts)
             before = {fold(row[part.known_by]): row for row in saved.get(part.name, [])}
             for row in values[part.name]:
                 same = before.get(fold(row.get(part.known_by, "")), {})
@@ -132,45 +185,20 @@ def in_order_of(original: Answers, answers: Answers) -> Answers:
     }
 
 
-def inputs(parts: Sequence[Part], answers: Answers, path: str = "") -> Iterator[tuple[str, Input]]:
+def inputs(
+    parts: Sequence[Part], answers: Answers, path: str = "", place: tuple[str, ...] = ()
+) -> Iterator[tuple[str, Input, tuple[str, ...]]]:
+    """Each field that applies, with its path, and the titles of the groups and rows that it is in."""
     for part in parts:
-        name = path + part.name
-        if isinstance(part, Rows):
-            for place in range(part.count(answers)):
-                yield from inputs(part.parts, answers, f"{name}.{place}.")
+        if isinstance(part, When):
+            yield from inputs(part.parts, answers, path, place) if part.applies(answers, path) else ()
+        elif isinstance(part, Rows):
+            for number, row in enumerate(part.paths(answers, path), 1):
+                yield from inputs(part.parts, answers, row, (*place, f"{part.noun.capitalize()} {number}"))
         elif isinstance(part, Group):
-            yield from inputs(part.parts, answers, f"{name}.")
+            yield from inputs(part.parts, answers, f"{path}{part.name}.", (*place, part.label) if part.label else place)
         else:
-            yield name, part
-
-
-def beside_fields(faults: Sequence[Fault], parts: Sequence[Part], answers: Answers) -> tuple[Fault, ...]:
-    """The first fault that each field has, in the order of the page. One that no field owns comes last."""
-    names = [name for name, _ in inputs(parts, answers)]
-    placed: dict[str, Fault] = {}
-    for fault in faults:
-        name = _owner(fault, names, answers)
-        placed.setdefault(name, plainly(fault, name))
-    return tuple(placed[name] for name in [*names, ""] if name in placed)
-
-
-def plainly(fault: Fault, name: str) -> Fault:
-    """For the field `name`, without Pydantic's words. With no field to stand beside, it says what it is about."""
-    message = re.sub("^(Input|String|List) should", "Must", fault.message)
-    if message.startswith("Must match pattern"):
-        message = f"{quoted(fault.value)} has a space or a sign that cannot be used here."
-    about = f"{fault.field.removeprefix('design.')}: " if fault.field and not name else ""
-    return Fault(name, about + message + (f" It can be: {listed(fault.allowed)}." if fault.allowed else ""))
-
-
-def _owner(fault: Fault, names: list[str], answers: Answers) -> str:
-    path = fault.field.removeprefix("design.")
-    if holding := [name for name in names if f"{path}.".startswith(f"{name}.")]:
-        return max(holding, key=len)
-    # It is about several fields, such as two arms with one code: the last that has the value is the one to change.
-    inside = [name for name in names if name.startswith(f"{path}.")]
-    having = [name for name in inside if fold("".join(answers.get(name, []))) == fold(str(fault.value))]
-    return having[-1] if having else inside[0] if inside else ""
+            yield path + part.name, part, place
 
 
 def as_fields(answers: Answers) -> list[tuple[str, str]]:

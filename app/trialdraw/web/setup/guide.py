@@ -13,8 +13,10 @@ from trialdraw.access.actors import Actor
 from trialdraw.access.tables import hashed
 from trialdraw.amendments.amend import amend
 from trialdraw.amendments.schemas import Amendment, NewAmendment
+from trialdraw.analysis.trial_test import check_plan
 from trialdraw.database.connections import Database
 from trialdraw.design import SITE, Design
+from trialdraw.design.analysis import Analysis
 from trialdraw.methods.registry import build_method, spelt_out
 from trialdraw.problems import Conflict, Fault, Invalid
 from trialdraw.trials.drafts import check_id, may_replace_method
@@ -22,7 +24,8 @@ from trialdraw.trials.protocol import has_parameters
 from trialdraw.trials.schemas import NewTrial, TrialView
 from trialdraw.trials.worksheets import NO_TRIAL, Answers, Worksheet
 from trialdraw.validation import match, parse
-from trialdraw.web.setup import groups, questions
+from trialdraw.web.setup import groups, plan_questions, questions
+from trialdraw.web.setup.faults import beside_fields, despite
 from trialdraw.web.setup.groups import Values
 from trialdraw.web.setup.questions import KEEP, METHOD_NAME, Step
 
@@ -62,10 +65,9 @@ class Guide:
             self.saved = trial.model_dump(include={"id", "title", "blinding", "mode"}) | trial.design.model_dump()
             del self.saved["method"]
         self.steps: list[Filled] = []
-        # Strata and caps name factors, so they wait for their own steps.
-        self._values: Values = (
-            _OUTLINE | self.saved | ({} if self.purpose == "method" else {"caps": []}) | {"strata": []}
-        )
+        # What names an arm, a factor or an outcome waits for its own step.
+        waiting = {"strata", "analysis", *([] if self.purpose == "method" else ["caps", "population"])}
+        self._values = _OUTLINE | {name: value for name, value in self.saved.items() if name not in waiting}
         self.proposed = self._as_trial(self._values)
         self._walk()
         self.amendment: Amendment | None = None
@@ -91,8 +93,14 @@ class Guide:
             self._ask(questions.factors())
             if new:
                 self._ask(questions.sites())
-            self._ask(questions.entry(self.proposed.design), self._check_caps)
+            restricted = bool(self.saved.get("population"))
+            self._ask(questions.entry(self.proposed.design, restricted=restricted), self._check_caps)
         self._ask(questions.strata(self.proposed.design))
+        self._ask(plan_questions.outcomes(started=self.purpose == "amend"))
+        stored = self.trial.design.analysis if self.trial else None
+        if self.proposed.design.outcomes or stored:
+            step = plan_questions.analysis(self.proposed.design, stored or Analysis())
+            self._ask(step, lambda _, design: check_plan(design))
         # The method comes last, since whether it suits can depend on anything else.
         may_replace = not self.trial or may_replace_method(db=self.db, actor=self.actor, trial_id=self.trial.id)
         self._ask(questions.method(present, may_replace=may_replace), self._check_method_suits)
@@ -107,7 +115,7 @@ class Guide:
         original, typed = groups.show(step.parts, self.saved), self.typed.get(step.slug)
         answers = typed.answers if typed else original
         faults: list[Fault] = []
-        asked = {part.name for part in step.parts}
+        asked = groups.names(step.parts)
         values = {name: value for name, value in self._values.items() if name not in asked}
         values |= groups.keeping_unasked(step.parts, groups.read(step.parts, answers, faults), self.saved)
         try:
@@ -115,12 +123,12 @@ class Guide:
             if check:
                 check(values, proposed.design)
         except Invalid as invalid:
-            faults += invalid.faults
+            faults += despite(faults, invalid.faults, answers)
         if not faults:
             self._values, self.proposed = values, self._as_trial(values)
         follows = self.trial is not None and not from_scratch
         overtaken = follows and typed is not None and typed.basis != digest(original)
-        placed = groups.beside_fields(faults, step.parts, answers)
+        placed = beside_fields(faults, step.parts, answers)
         self.steps.append(Filled(step, answers, original, placed, follows, not (typed or follows), overtaken))
 
     def _rehearse(self) -> None:
@@ -131,7 +139,7 @@ class Guide:
         except (Invalid, Conflict) as refusal:
             self.refusal = str(refusal)
             for filled in self.steps:
-                placed = groups.beside_fields(refusal.faults, filled.step.parts, filled.answers)
+                placed = beside_fields(refusal.faults, filled.step.parts, filled.answers)
                 filled.faults = tuple(fault for fault in placed if fault.field)
 
     def _as_trial(self, values: Values) -> NewTrial:

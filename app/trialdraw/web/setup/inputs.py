@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import isfinite
 from typing import Any, ClassVar
@@ -30,8 +30,10 @@ class Input:
     """What it means when it is left empty."""
     needed: str | None = None
     """If it must not be left empty, what to say."""
-    only_for: str | None = None
-    """It counts only in a row of this `type`."""
+
+    def show_from(self, document: Mapping[str, Any]) -> list[str]:
+        value = document.get(self.name, self.default)
+        return [] if value is None else self.show(value)
 
     def show(self, value: Any) -> list[str]:
         return [self.write(value)]
@@ -72,16 +74,21 @@ class Number(Input):
         return number
 
 
+@dataclass(frozen=True)
 class Numbers(Number):
     control = "text"
 
+    gaps: bool = False
+    """Whether "none" may stand in a number's place."""
+
     def write(self, value: Any) -> str:
-        return ", ".join(str(as_text(number)) for number in value)
+        return ", ".join("none" if number is None else str(as_text(number)) for number in value)
 
     def parse(self, texts: list[str]) -> Any:
         if not self.whole and re.search(r"\d,\d", texts[0]):  # 2,5 is one number in most of Europe.
             raise refusal("Put a space after each comma, and use a full stop for decimals, like 18.5, 25.")
-        return [Number.parse(self, [text]) for text in re.findall(r"[^,;\s]+", texts[0])]
+        items = re.findall(r"[^,;\s]+", texts[0])
+        return [None if self.gaps and fold(text) == "none" else Number.parse(self, [text]) for text in items]
 
 
 class Lines(Input):
@@ -144,6 +151,10 @@ class Choice(Input):
     def offered(self) -> list[tuple[str, ...]]:
         return [(self.write(value), *words) for value, *words in self.options]
 
+    def show_from(self, document: Mapping[str, Any]) -> list[str]:
+        offers_none = any(value is None for value, *_ in self.options)
+        return super().show_from(document) or (self.show(None) if offers_none else [])
+
     def write(self, value: Any) -> str:
         return value if isinstance(value, str) else json.dumps(value)
 
@@ -152,6 +163,13 @@ class Choice(Input):
             if self.write(value) == texts[0]:
                 return value
         raise refusal(f"{quoted(texts[0])} is no longer one of the choices. Check them, and continue.")
+
+
+class Which(Choice):
+    """Which of the fields beside it is given, if any. The answer itself is no part of the document."""
+
+    def show_from(self, document: Mapping[str, Any]) -> list[str]:
+        return self.show(next((name for name, *_ in self.options if document.get(name) not in (None, {})), None))
 
 
 class Ticks(Choice):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from trialdraw.design import SITE, Design
 from trialdraw.trials.protocol import methods_in_words, title_of_method
-from trialdraw.web.setup.groups import Part, Rows
-from trialdraw.web.setup.inputs import Choice, Input, Lines, Number, Numbers, Pairs, Tick, Ticks, TimeZone
+from trialdraw.web.setup.groups import Group, Part, Rows, When
+from trialdraw.web.setup.inputs import Choice, Input, Lines, Number, Numbers, Pairs, Tick, Ticks, TimeZone, Which
 from trialdraw.web.setup.parameters import parameter_fields
 
 METHOD_NAME = "method.name"
@@ -56,14 +56,19 @@ def arms(*, new: bool, fixed: int) -> Step:
 def factors() -> Step:
     types = [("category", "One of a few levels"), ("number", "A number")]
     bands = "50, 65 makes three bands. A value on a cutpoint goes to the upper band."
-    parts = [
+    kind = Choice("type", "The answer is", None, types, default="category")
+    levels = Lines("levels", "Levels", "Put each on a line of its own.", needed="Enter the levels.")
+    limits = [
+        Numbers("cutpoints", "Cutpoints (optional)", bands),
+        Number("minimum", "Lowest allowed (optional)", signed=True),
+        Number("maximum", "Highest allowed (optional)", signed=True),
+    ]
+    parts: list[Part] = [
         Input("name", "Name", "Short, as in exports: sex, age.", needed="Enter a name."),
         Input("label", "What the site form asks (optional)"),
-        Choice("type", "The answer is", None, types, default="category"),
-        Lines("levels", "Levels", "Put each on a line of its own.", needed="Enter the levels.", only_for="category"),
-        Numbers("cutpoints", "Cutpoints (optional)", bands, only_for="number"),
-        Number("minimum", "Lowest allowed (optional)", signed=True, only_for="number"),
-        Number("maximum", "Highest allowed (optional)", signed=True, only_for="number"),
+        kind,
+        When(kind, ["category"], [levels]),
+        When(kind, ["number"], limits),
     ]
     advice = "A site gives each factor for each subject, so that the arms can be balanced. The site itself is built in."
     return Step(
@@ -87,6 +92,12 @@ def strata_field(design: Design) -> Ticks:
     return Ticks("strata", "Stratify by (optional)", None, _groupings(design), blank=[])
 
 
+def levels_field(name: str, design: Design) -> Group:
+    parts = [Ticks(factor, factor, None, [(one, one) for one in levels]) for factor, levels in design.groups.items()]
+    hint = "Tick the levels that count. A factor with none ticked makes no difference."
+    return Group(name, "", parts, hint, needed="Tick at least one level of a factor.")
+
+
 def _groupings(design: Design) -> list[tuple[str, str]]:
     return [(name, name) for name in [SITE, *design.groups]]
 
@@ -108,7 +119,7 @@ def parameters(name: str, design: Design, *, unblinded: bool) -> Step:
     return Step(f"method-{name}", "Parameters", heading, [parameter_fields(name, design)], advice)
 
 
-def entry(design: Design) -> Step:
+def entry(design: Design, *, restricted: bool) -> Step:
     answers = [(True, "Yes"), (False, "No")]
     question = [
         Input("question", "Question", needed="Enter the question."),
@@ -129,6 +140,9 @@ def entry(design: Design) -> Step:
         Rows("eligibility", "Eligibility", "question", question, 100, hint="A site answers each before it randomizes."),
         Rows("caps", "Caps", "cap", cap, 200, hint="A cap limits the subjects at a site, or at a factor's level."),
     ]
+    if design.groups or restricted:
+        who = Which("(population)", "Who may enter?", None, [(None, "Every level"), ("population", "Only some levels")])
+        parts[4:4] = [who, When(who, ["population"], [levels_field("population", design)])]
     return Step("entry", "Size and entry", "Size and entry rules", parts)
 
 
