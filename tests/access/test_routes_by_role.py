@@ -31,6 +31,7 @@ STATISTICIAN = ["statistician"]
 T = "/trials/{trial_id}"
 S = f"{T}/subjects/{{subject_id}}"
 REASON = {"reason": "Made up"}
+SWITCH = REASON | {"time": 3}
 PHARMACIST = ["pharmacist"]
 KITS = f"{T}/unblinded/kits"
 SIMULATION = {"design": design(), "subjects": 2, "replicates": 2}
@@ -95,6 +96,10 @@ ROUTES = {
     f"POST {S}/unblinding": (["investigator"], 201, "active", REASON),
     f"PUT {S}/outcomes/{{name}}": (ENROLLERS, 201, "active", {"value": 1}),
     f"POST {S}/outcomes/{{name}}/retraction": (ENROLLERS, 201, "active", REASON),
+    f"POST {S}/switch": (ENROLLERS, 201, "active", SWITCH),
+    f"POST {S}/switch-retraction": (ENROLLERS, 201, "active", REASON),
+    f"GET {T}/unblinded/doses": (["statistician", "dmc"], 200, "active", None),
+    f"POST {T}/unblinded/doses/decisions": (["dmc"], 201, "active", REASON | {"dose": "A"}),
     f"POST {S}/errors": (MANAGERS, 201, "active", REASON),
     f"POST {S}/corrections": (MANAGERS, 201, "active", REASON | {"factors": {"age": 1}}),
     f"POST {S}/withdrawal": (MANAGERS + ENROLLERS, 201, "active", REASON),
@@ -148,9 +153,10 @@ def stock_up(trial):
 def prepare(server, route):
     """A trial in which the route can succeed, and a function that calls it with a token."""
     _, _, status, body = ROUTES[route]
-    blinding = "open" if "paper" in route else "double"
-    trial = Trial(server, blinding=blinding, design=design(method=LIST, outcomes=[RELAPSE], kits="kit" in route))
-    if "candidate_id" not in route:  # A draft that has a list cannot take another method.
+    blinding = "open" if "paper" in route or "doses" in route else "double"
+    method = {"name": "three_plus_three"} if "doses" in route else LIST
+    trial = Trial(server, blinding=blinding, design=design(method=method, outcomes=[RELAPSE], kits="kit" in route))
+    if method == LIST and "candidate_id" not in route:  # A draft that has a list cannot take another method.
         ok(trial.upload("arm\nA\nB\n"), 201)
     if "kit" in route:
         stock_up(trial)
@@ -161,6 +167,8 @@ def prepare(server, route):
     names = {"trial_id": trial.id, "code": "02", "subject_id": "S2", "name": "relapse"}
     if "retraction" in route:
         ok(trial.record(2, value=0), 201)
+    if "switch-" in route:
+        ok(trial.edc.post("/subjects/S2/switch", SWITCH), 201)
     if "token_id" in route:
         names["token_id"] = ok(trial.admin.post("/tokens", {"name": "Old", "role": "edc"}), 201)["id"]
     if "connection_id" in route:

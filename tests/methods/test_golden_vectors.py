@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import doses
 from tests.support.offline import OfflineTrial
 from tests.support.trials import every_adaptive_method, every_method, made_up_value, subject
 from trialdraw.design.observations import Observation
@@ -31,8 +32,9 @@ def vector(name):
 
 
 def test_every_version_of_every_method_has_a_vector():
-    # A list draws nothing: its rows are its vector.
-    assert set(VECTORS) == {f"{name} {version}" for name in installed() for version in installed()[name]} - {"list 1"}
+    # A list draws nothing: its rows are its vector. Those of dose finding are in tests/doses/test_live.py.
+    elsewhere = {f"{name} 1" for name in ("list", *doses.METHODS)}
+    assert set(VECTORS) == {f"{name} {version}" for name in installed() for version in installed()[name]} - elsewhere
 
 
 @pytest.mark.parametrize("key", VECTORS)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.support import doses
 from tests.support.servers import ok
 from tests.support.trials import (
     LIST,
@@ -58,7 +59,7 @@ def enrol_and_report(trial, outcomes):
                 assert trial.record(number, outcome["name"], value=value, reason="Made up").is_success
 
 
-@pytest.mark.parametrize("name", installed())
+@pytest.mark.parametrize("name", [name for name in installed() if name not in doses.METHODS])
 def test_the_service_replay_what_if_and_the_simulator_agree(server, name):
     trial = Trial(server, mode="test", seed=SEED.hex(), design=DESIGNS[name])
     if name == "list":

@@ -28,6 +28,8 @@ class Permission(StrEnum):
     BALANCE_READ = "balance.read"
     ALLOCATIONS_READ = "allocations.read"
     METHOD_MANAGE = "method.manage"
+    DOSES_READ = "doses.read"
+    DOSES_DECIDE = "doses.decide"
     KITS_MANAGE = "kits.manage"
     KITS_REPLACE = "kits.replace"
 
@@ -57,6 +59,7 @@ _MANAGER = _BLINDED | {
     Permission.PAPER_ENTER,
     Permission.AUDIT_VERIFY,
 }
+_DOSES = {Permission.DOSES_READ, Permission.DOSES_DECIDE}
 _PHARMACIST = _ANYONE | {Permission.ARMS_READ, Permission.KITS_MANAGE, Permission.KITS_REPLACE, Permission.PAPER_ENTER}
 _STATISTICIAN = _ANYONE | {
     Permission.ARMS_READ,
@@ -64,6 +67,7 @@ _STATISTICIAN = _ANYONE | {
     Permission.ALLOCATIONS_READ,
     Permission.OUTCOMES_READ,
     Permission.METHOD_MANAGE,
+    Permission.DOSES_READ,
     Permission.DESIGN_AMEND,
     Permission.PAPER_ENTER,
 }
@@ -80,7 +84,7 @@ ROLES = {
     "monitor": Role(_BLINDED | {Permission.AUDIT_VERIFY}, sites="optional"),
     "pharmacist": Role(_PHARMACIST, unblinded=True, sites="required"),
     "statistician": Role(_STATISTICIAN, unblinded=True),
-    "dmc": Role(_ANYONE | {Permission.BALANCE_READ, Permission.OUTCOMES_READ}, unblinded=True),
+    "dmc": Role(_ANYONE | _DOSES | {Permission.BALANCE_READ, Permission.OUTCOMES_READ}, unblinded=True),
 }
 
 

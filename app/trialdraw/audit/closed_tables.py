@@ -1,11 +1,16 @@
 """The half of the audit trail that holds arms."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import ForeignKeyConstraint
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field, Session, SQLModel, col, select
 
+from trialdraw.audit.tables import AuditEvent
 from trialdraw.database.tables import json_column
+from trialdraw.proof.chain import OPAQUE_KIND, join
+from trialdraw.proof.events import TrialEvent
+
+E = TypeVar("E", bound=TrialEvent)
 
 
 class ClosedEvent(SQLModel, table=True):
@@ -17,3 +22,11 @@ class ClosedEvent(SQLModel, table=True):
     trial_id: str = Field(primary_key=True)
     position: int = Field(primary_key=True)
     closed: dict[str, Any] = json_column()
+
+
+def opened(session: Session, trial_id: str, kind: type[E]) -> list[tuple[AuditEvent, E]]:
+    """In order, with their closed fields. For kinds that a trial has few of."""
+    query = select(AuditEvent, ClosedEvent).join(ClosedEvent).order_by(col(AuditEvent.position))
+    query = query.where(AuditEvent.trial_id == trial_id, AuditEvent.kind == (OPAQUE_KIND if kind.opaque else kind.kind))
+    events = ((row, join(row.link(), closed.closed)) for row, closed in session.exec(query))
+    return [(row, event) for row, event in events if isinstance(event, kind)]

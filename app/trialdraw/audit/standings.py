@@ -17,11 +17,14 @@ from trialdraw.proof.events.subjects import (
     SubjectRandomized,
     SubjectUnblinded,
     SubjectWithdrawn,
+    SwitchTakenBack,
+    TreatmentSwitched,
     Values,
 )
 
 MARKS = {MarkedInError.kind: "in_error", SubjectWithdrawn.kind: "withdrawn", SubjectUnblinded.kind: "unblinded"}
 _KINDS = [*MARKS, FactorsCorrected.kind, KitReplaced.kind, OutcomeRecorded.kind, OutcomeTakenBack.kind]
+_KINDS += [TreatmentSwitched.kind, SwitchTakenBack.kind]
 
 
 class Standing(BaseModel):
@@ -30,6 +33,9 @@ class Standing(BaseModel):
     withdrawn: bool = False
     unblinded: bool = Field(False, description="In an emergency.")
     replacement_kit: str | None = Field(None, description="The kit that they now have, if their first was replaced.")
+    switched_at: int | float | None = Field(
+        None, description="Only if they switched treatment: how long after entry.", exclude_if=lambda at: at is None
+    )
     outcomes: dict[str, Observation] = Field({}, description="As they now stand. One that is awaited is left out.")
 
 
@@ -53,6 +59,8 @@ def standings(
             standing.corrected_factors = details["factors"]
         elif kind == KitReplaced.kind:
             standing.replacement_kit = details["kit"]
+        elif kind in (TreatmentSwitched.kind, SwitchTakenBack.kind):
+            standing.switched_at = details.get("time")
         elif kind == OutcomeRecorded.kind:
             standing.outcomes[details["outcome"]] = Observation(**details["observation"])
         elif kind == OutcomeTakenBack.kind:

@@ -171,14 +171,14 @@ def _population(path: Path | None, sites: int | None) -> dict[str, Any]:
 def _assumptions(path: Path | None, **flags: object) -> dict[str, Any]:
     """A flag overrides the file."""
     from trialdraw.files.documents import read_json
+    from trialdraw.simulation.doses import DoseAssumptions
     from trialdraw.simulation.inputs import read_file
-    from trialdraw.simulation.truth import Assumptions
     from trialdraw.validation import parse
 
     given = {}
     if path:
         with _about(path):
-            given = dict(parse(Assumptions, read_json(read_file(path))))
+            given = dict(parse(DoseAssumptions, read_json(read_file(path))))
     return given | {name: value for name, value in flags.items() if value is not None}
 
 

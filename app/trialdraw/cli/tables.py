@@ -10,6 +10,8 @@ from rich.table import Table
 from trialdraw.simulation.rerandomization import Comparison
 from trialdraw.simulation.results import Figure, Result
 
+_ESTIMATION = {"estimation": "Estimation", "with_selection_bias": "Selection bias", "with_time_trend": "Time trend"}
+_DOSE_GROUPS = ["dose_finding", *_ESTIMATION]
 _TABLES = {
     "Imbalance": {"Overall": "imbalance.overall", "By level": "imbalance.marginal", "By stratum": "imbalance.stratum"},
     "Efficiency": {"Atkinson's loss": "loss"},
@@ -19,16 +21,40 @@ _TABLES = {
         "Selection bias": "type_i_error.selection_bias",
         "Time trend": "type_i_error.time_trend",
     },
+    "Dose finding": {
+        "Right dose, %": "dose_finding.right_dose",
+        "No dose, %": "dose_finding.no_dose",
+        "Overdosed": "dose_finding.overdosed",
+        "Size": "dose_finding.size",
+    },
+    **{
+        title: {
+            "Efficiency, %": f"{group}.efficiency",
+            "No first fit, %": f"{group}.first_fit_failed",
+            "Too short, %": f"{group}.too_short",
+            "Size": f"{group}.size",
+        }
+        for group, title in _ESTIMATION.items()
+    },
 }
 
 
 def print_results(results: Mapping[str, Result]) -> None:
     console = _console()
     for title, columns in _TABLES.items():
-        table, scale = _table(title, *columns), 100 if title.endswith("%") else 1
-        for design, result in results.items():
-            table.add_row(design, *(_cell(attrgetter(name)(result), scale) for name in columns.values()))
-        console.print(table, "")
+        # Balance is not what a dose-finding trial is for.
+        group = next(iter(columns.values())).partition(".")[0]
+        rows = {
+            design: result
+            for design, result in results.items()
+            if (getattr(result, group) if group in _DOSE_GROUPS else not (result.dose_finding or result.estimation))
+        }
+        table = _table(title, *columns)
+        for design, result in rows.items():
+            scales = (100 if "%" in title + heading else 1 for heading in columns)
+            table.add_row(design, *map(_cell, (attrgetter(name)(result) for name in columns.values()), scales))
+        if rows:
+            console.print(table, "")
     if any(result.reject for result in results.values()):
         arms = list(dict.fromkeys(arm for result in results.values() for arm in result.share))
         table = _table("With this truth", "Rejects, %", "Successes", *(f"On {arm}, %" for arm in arms))

@@ -14,7 +14,8 @@ from trialdraw.enrolment.schemas import NewSubject, Randomization, SubjectDetail
 from trialdraw.kits.dispensing import full_shelf
 from trialdraw.kits.low_stock import note_stock
 from trialdraw.lists.stock import ListReader
-from trialdraw.methods.allocator import Entries
+from trialdraw.methods.allocator import Entries, dose_of
+from trialdraw.methods.doses.cohorts import InCohorts
 from trialdraw.methods.draws import SubjectDraws, draw
 from trialdraw.methods.ledger import Ledger
 from trialdraw.problems import Conflict, Fault, Forbidden, Invalid, NotFound, listed
@@ -90,7 +91,9 @@ def rehearse(*, db: Database, actor: Actor, trial_id: str, request: NewSubject) 
         found = find_at_site(trial, actor, request)
         if found.known:
             return _first_answer(db, trial, found.known, request)
-        subject, ledger, _ = _admit(db, trial, found, request)
+        subject, ledger, entries = _admit(db, trial, found, request)
+        if isinstance(ledger.method, InCohorts):  # Its refusals owe nothing to a draw.
+            ledger.allocator.offer(entries, subject, SubjectDraws(lambda label: 0))
         if ledger.design.kits:
             full_shelf(trial, ledger.design, site=subject.levels[SITE], timezone=found.timezone)
         return subject
@@ -174,4 +177,5 @@ def _confirm_by_mail(trial: LockedTrial, event: SubjectRandomized) -> None:
 
 def answer_from(trial: Trial | LockedTrial, stored: dict[str, Any]) -> Randomization:
     arm = stored["arm"] if trial.blinding == "open" else None
-    return Randomization.model_validate(stored | {"arm": arm, "mode": trial.mode})
+    dose = dose_of(arm, stored["notes"]) if arm else None
+    return Randomization.model_validate(stored | {"arm": arm, "dose": dose, "mode": trial.mode})

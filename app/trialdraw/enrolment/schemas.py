@@ -29,3 +29,4 @@ class Randomization(BaseModel):
     from_paper: bool | None = Field(None, description="Only if it was made on paper, and entered afterwards.")
     kit: str | None = Field(None, description="Only in a trial with kits: the first that the subject was given.")
     arm: str | None = Field(None, description="Only in an open trial.")
+    dose: float | None = Field(None, description="Only in an open trial whose method sets it: the dose to give.")

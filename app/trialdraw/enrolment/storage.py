@@ -27,6 +27,8 @@ _LOOK_UP = """
                     nullif(from_paper, false) AS from_paper, (
                     SELECT arm FROM allocations WHERE trial_id = %(trial_id)s AND subject_key = %(subject)s
                 ) AS arm, (
+                    SELECT notes FROM allocations WHERE trial_id = %(trial_id)s AND subject_key = %(subject)s
+                ) AS notes, (
                     SELECT actor FROM audit_events WHERE trial_id = %(trial_id)s AND position = subjects.position
                 ) AS actor
                 FROM subjects WHERE trial_id = %(trial_id)s AND key = %(subject)s

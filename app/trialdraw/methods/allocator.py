@@ -10,11 +10,23 @@ import numpy as np
 from trialdraw.design import Subject
 from trialdraw.design.observations import Observation
 from trialdraw.methods.draws import SubjectDraws, pick, to_weights
-from trialdraw.methods.interface import Allocated, Counted, Event, Floats, Missed, Observed, Subjects
+from trialdraw.methods.interface import (
+    Allocated,
+    Counted,
+    DoseSet,
+    Event,
+    Floats,
+    Missed,
+    Observed,
+    SafetyObserved,
+    Subjects,
+)
 from trialdraw.methods.registry import AnyMethod
 from trialdraw.problems import Conflict, Problem
 
 TOLERANCE = 1e-9
+ANYONE = Subject({}, {})
+"""Stands for every subject, where the design has no strata and no tally goes by a factor."""
 
 Entries = MutableMapping[str, list[float]]
 """A method's state, or the part of it that a subject touches, by key. An absent entry is all zeros."""
@@ -47,6 +59,11 @@ class Choice:
 def key_of(parts: Iterable[str]) -> str:
     """A short key for any number of labels. No label can hold the separator."""
     return hashlib.sha256("\x1f".join(parts).encode()).hexdigest()[:32]
+
+
+def dose_of(arm: str, notes: Notes) -> float | None:
+    """A method that sets each subject's dose notes one for every arm, since it cannot know which will be drawn."""
+    return notes.get(f"dose:{arm}")
 
 
 def check_probabilities(probabilities: Floats, shape: tuple[int, int]) -> None:
@@ -125,6 +142,17 @@ class Allocator:
             value = known.value if known.time is None else known.time
             numbers = np.array([[value], [known.event is not False]], dtype=float)
             self._fold(entries, subject, Observed(*about, value=numbers[0], event=numbers[1]))
+
+    def observe_safety(self, entries: Entries, subject: Subject, choice: Choice, known: Observation, sign: int) -> None:
+        who, taken, _ = self._about(subject, choice, {}, sign)
+        numbers = np.array([[known.value or 0], [not known.missing]], dtype=float)
+        self._fold(entries, subject, SafetyObserved(who, taken, *numbers))
+
+    def set_dose(self, entries: Entries, arm: str) -> None:
+        self._fold(entries, ANYONE, DoseSet(self._as_replicate(ANYONE), list(self.slots).index(arm)))
+
+    def whole_state(self, entries: Entries) -> dict[str, Floats]:
+        return self._state(entries, self.keys(ANYONE))
 
     def _about(
         self, subject: Subject, choice: Choice, notes: Notes, sign: int

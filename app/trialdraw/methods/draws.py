@@ -3,7 +3,7 @@
 import hashlib
 import hmac
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -40,6 +40,7 @@ class SubjectDraws:
         self._number = number
         self._listed_arm = listed_arm
         self.used: dict[str, int] = {}
+        self.noted: Mapping[str, float] = {}
 
     def number(self, label: str) -> int:
         if label not in self.used:

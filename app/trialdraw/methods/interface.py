@@ -49,6 +49,8 @@ class Tally:
 
     width: int
     by: tuple[str, ...] = ()
+    lasting: bool = False
+    """No amendment clears it. For one entry, without strata, that cannot be counted again from the subjects."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.by, tuple):
@@ -68,6 +70,9 @@ class Subjects:
 
 class Draws(Protocol):
     """All that a method may know of chance. Asking again gives the same answer."""
+
+    noted: Mapping[str, float]
+    """In replay, the notes stored with this allocation; else empty. A method may check an optimum here, and keep it."""
 
     def choose(self, label: str, options: int) -> Integers:
         """An even choice from `range(options)`, independent of other labels' and other subjects'."""
@@ -134,6 +139,24 @@ class Missed(Event):
     notes: Mapping[str, Floats]
 
 
+@dataclass(frozen=True)
+class SafetyObserved(Event):
+    """As `Observed`, for the binary outcome that the method names as its `safety_outcome`."""
+
+    taken: Floats
+    value: Floats
+    known: Floats
+    """0, with a value of 0, if it is missing."""
+
+
+@dataclass(frozen=True)
+class DoseSet(Event):
+    """The safety committee allows the next cohort this dose, and none above it."""
+
+    arm: int
+    """Its place among the open arms."""
+
+
 P = TypeVar("P", bound=Parameters)
 
 
@@ -153,6 +176,11 @@ class Method(ABC, Generic[P]):
     """If not, it looks at none beyond its strata and tallies, so a subject who lacks a later factor still counts."""
     outcome_types: ClassVar[tuple[str, ...]] = ()
     """If it names any, the primary outcome must be of one of them, and `apply` is told of `Observed` and `Missed`."""
+    safety_outcome: str | None = None
+    never_restarts: ClassVar[bool] = False
+    """Earlier subjects still count after an arm is added."""
+    needs_open_label: str | None = None
+    """Why the blind could not hold, if it could not. A double-blind trial is then refused."""
 
     def __init__(self, design: Design, parameters: P) -> None:
         """Subclasses raise `Unsuitable` here."""

@@ -80,7 +80,7 @@ class Ledger:
         if replace(before, outcomes=after.outcomes) != after:
             self.count(entries, before, -1)
             self.count(entries, after)
-        elif self._known(before) != self._known(after):
+        elif self._known(before) != self._known(after) or self._safety(before) != self._safety(after):
             self._observe(entries, before, -1)
             self._observe(entries, after, 1)
 
@@ -93,7 +93,7 @@ class Ledger:
             return Carry.KEEP if same_method and _shares(design.arms) == _shares(old.arms) else Carry.RESTART
         still_open = [arm.code for arm in design.open_arms]
         if _shares(design.open_arms) != _shares([arm for arm in old.open_arms if arm.code in still_open]):
-            return Carry.RESTART
+            return Carry.RECOUNT if self.method.never_restarts else Carry.RESTART
         return Carry.KEEP if same_method and still_open == list(self.allocator.slots) else Carry.RECOUNT
 
     def amended(self, method: AnyMethod, entries: Entries, subjects: Iterable[Enrolled], enrolled: int) -> "Ledger":
@@ -101,6 +101,8 @@ class Ledger:
         carry = self.carry_to(method.design)
         following = Ledger(method, enrolled if carry is Carry.RESTART else self.counted_after)
         kept = {key: entries[key] for key in entries if carry is Carry.KEEP and not key.startswith(_CAP)}
+        lasting = [key_of([name]) for name, tally in method.tallies().items() if tally.lasting]
+        kept |= {key: entries[key] for key in lasting if key in entries}
         entries.clear()
         entries.update(kept)
         for one in subjects if carry is Carry.RECOUNT or method.design.caps else ():
@@ -120,11 +122,17 @@ class Ledger:
     def _known(self, enrolled: Enrolled) -> Observation | None:
         return enrolled.outcomes.get(self._primary) if self._primary else None
 
+    def _safety(self, enrolled: Enrolled) -> Observation | None:
+        return enrolled.outcomes.get(self.method.safety_outcome or "")
+
     def _observe(self, entries: Entries, enrolled: Enrolled, sign: int) -> None:
-        if known := self._known(enrolled):
+        known, safety = self._known(enrolled), self._safety(enrolled)
+        if known or safety:
             subject = self._recall(enrolled.site, enrolled.factors)
-            if choice := self._counted_as(enrolled, subject):
+            if (choice := self._counted_as(enrolled, subject)) and known:
                 self.allocator.observe(entries, subject, choice, enrolled.notes, known, sign)
+            if choice and safety:
+                self.allocator.observe_safety(entries, subject, choice, safety, sign)
 
     def _seen_in(self, design: Design) -> list[tuple[str, list[str], list[float]]]:
         """The factors that bear on this method: each one's name, levels and cutpoints."""

@@ -11,11 +11,12 @@ from trialdraw.design import Design, Subject
 from trialdraw.design.factors import FactorValue
 from trialdraw.design.observations import GivenOutcome, Observation
 from trialdraw.methods.allocator import Allocator, Choice, Offer
+from trialdraw.methods.doses.supervised import approve_any_dose
 from trialdraw.methods.draws import WEIGHT_SCALE, SubjectDraws
 from trialdraw.methods.interface import Integers
 from trialdraw.methods.registry import build_without_list
 from trialdraw.problems import Fault, Invalid, faults_under
-from trialdraw.validation import Document, Label, fold, match
+from trialdraw.validation import Document, Flag, Label, fold, match
 
 _MOST_PROPOSALS = 25_000
 
@@ -36,6 +37,7 @@ class EarlierSubject(NextSubject):
         None, description="If left out, each size counts by how well it explains the history."
     )
     outcome: GivenOutcome | None = Field(None, description="The primary one, if it is known by now.")
+    toxicity: Flag | None = Field(None, description="For `hybrid`, if the design names such an outcome.")
 
 
 class WhatIf(Document):
@@ -87,6 +89,7 @@ class _Observer:
     def offers(self, subject: Subject) -> Iterator[tuple[float, dict[str, list[float]], Offer]]:
         for state, chance in self._states.items():
             entries = {key: list(entry) for key, entry in state}
+            approve_any_dose(self.allocator, entries)
             unexplored: list[dict[str, int]] = [{}]
             while unexplored:
                 self._proposals += 1
@@ -109,6 +112,9 @@ class _Observer:
                 self.allocator.apply(entries, subject, offer, Choice(arm, slot))
                 if known and self.allocator.method.outcome_types:
                     self.allocator.observe(entries, subject, Choice(arm, slot), offer.notes, known)
+                if given.toxicity is not None:
+                    safety = Observation(value=int(given.toxicity))
+                    self.allocator.observe_safety(entries, subject, Choice(arm, slot), safety, 1)
                 state = frozenset((key, tuple(entry)) for key, entry in entries.items())
                 before[state] += chance
                 after[state] += chance * offer.weights[arm][slot]

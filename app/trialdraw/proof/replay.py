@@ -13,6 +13,7 @@ from trialdraw.methods.ledger import Carry, Enrolled, Ledger
 from trialdraw.methods.registry import AnyMethod, build_method
 from trialdraw.problems import Conflict
 from trialdraw.proof.events import TrialEvent
+from trialdraw.proof.events.doses import DoseDecided
 from trialdraw.proof.events.kits import KitReplaced, KitsMoved, KitsUploaded
 from trialdraw.proof.events.lists import ListDiscarded, ListUploaded
 from trialdraw.proof.events.outcomes import OutcomeEvent, OutcomeRecorded
@@ -97,6 +98,10 @@ class Replay:
                 self._lists.clear()
             case KitsUploaded() | KitsMoved() | KitReplaced():
                 yield from self._follow_kits(event)
+            case DoseDecided():
+                if self.status not in UNLOCKED:
+                    yield "a dose was decided after the lock"
+                self.ledger.allocator.set_dose(self.entries, event.arm)
             case SubjectEnrolled():
                 yield from self._enrol(event)
             case SubjectNoted():
@@ -200,6 +205,7 @@ class Replay:
             yield "the code is not the list's"
 
         draws = SubjectDraws(lambda label: int(event.draws[label], 16), lambda row: listed.get(row, -1))
+        draws.noted = event.notes
         offer, choice = Offer(event.weights, event.notes), Choice(event.arm, event.slot)
         # The method is held to a tolerance, since floats differ between machines. The arm is held exactly.
         if not _alike(offer, allocator.offer(self.entries, subject, draws)):

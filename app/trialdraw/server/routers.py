@@ -6,6 +6,7 @@ from trialdraw.amendments import routes as amendments
 from trialdraw.blinded import routes as blinded
 from trialdraw.connectors import inbound_routes
 from trialdraw.connectors import routes as connectors
+from trialdraw.doses import routes as doses
 from trialdraw.enrolment import routes as enrolment
 from trialdraw.outcomes import routes as outcomes
 from trialdraw.planning import calculation_routes, candidate_routes
@@ -17,6 +18,7 @@ from trialdraw.unblinded import kit_routes, release_routes
 from trialdraw.unblinded import routes as unblinded
 from trialdraw.web import accounts, connections, docs_page, home_pages, kits, oversight, setup
 from trialdraw.web import subjects as subject_pages
+from trialdraw.web.doses import committee_pages
 
 ROUTERS = [
     enrolment.router,
@@ -29,6 +31,7 @@ ROUTERS = [
     blinded.router,
     unblinded.router,
     kit_routes.router,
+    doses.router,
     release_routes.router,
     planning.router,
     calculation_routes.router,
@@ -42,6 +45,7 @@ ROUTERS = [
     *setup.routers,
     *connections.routers,
     *kits.routers,
+    committee_pages.router,
     *subject_pages.routers,
     *oversight.routers,
 ]

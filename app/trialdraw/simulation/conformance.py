@@ -10,10 +10,12 @@ import numpy as np
 from trialdraw.design import SITE, Design, Subject
 from trialdraw.design.observations import Observation
 from trialdraw.methods.allocator import TOLERANCE, Allocator, Choice, Entries, MethodFailed, Notes
+from trialdraw.methods.doses.supervised import approve_any_dose
 from trialdraw.methods.draws import SubjectDraws, draw
 from trialdraw.methods.interface import Event
 from trialdraw.methods.registry import build_method, build_without_list, spelt_out
 from trialdraw.simulation.cohort import Cohort, Outcomes, fixed
+from trialdraw.simulation.cohort_run import run_of
 from trialdraw.simulation.engine import Chance, Run, random_chance
 from trialdraw.simulation.inputs import DesignSource, read_design
 from trialdraw.simulation.population import Population
@@ -89,7 +91,8 @@ def _simulate(design: Design, cohort: Cohort, chance_at: Callable[[int], Chance]
     value = (rng.random(shape) < 0.3).astype(float) if kind == "binary" else rng.exponential(size=shape)
     event = (rng.random(shape) < 0.7) | (kind != "survival")
     known_after = np.arange(shape[0])[:, None] + rng.integers(1, 6, shape)
-    return Run(method, cohort, chance_at, fixed(Outcomes(value, event, rng.random(shape) < 0.1, known_after))).advance()
+    outcomes = Outcomes(value, event, rng.random(shape) < 0.1, known_after)
+    return run_of(method, cohort, chance_at, fixed(outcomes)).advance()
 
 
 def _live(run: Run, replicate: int, seed: bytes, entries: Entries) -> Iterator[tuple[Subject, Choice, Notes]]:
@@ -98,6 +101,7 @@ def _live(run: Run, replicate: int, seed: bytes, entries: Entries) -> Iterator[t
     for step in range(run.sizes[replicate]):
         allocator, subject = Allocator(build_method(design)), _subject(design, run.cohort, step, replicate)
         draws = SubjectDraws(partial(draw, seed, sequence=step + 1))
+        approve_any_dose(allocator, entries)
         offer = allocator.offer(entries, subject, draws)
         if offer != allocator.offer(entries, subject, draws):
             raise _Broken("Asked twice, it gave two answers. Take all chance from `draws`.")
@@ -108,6 +112,8 @@ def _live(run: Run, replicate: int, seed: bytes, entries: Entries) -> Iterator[t
         if run.method.outcome_types:
             for due in np.flatnonzero(run.outcomes.known_after[:, replicate] == step + 1).tolist():
                 allocator.observe(entries, *made[due], _observation(run, due, replicate))
+                if run.method.safety_outcome:
+                    allocator.observe_safety(entries, *made[due][:2], Observation(value=0), 1)
 
 
 def _observation(run: Run, step: int, replicate: int) -> Observation:

@@ -1,14 +1,14 @@
 """Runs a method down many trials side by side, one subject at a time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from math import prod
 from typing import Any, Self
 
 import numpy as np
 
 from trialdraw.methods.allocator import TOLERANCE, check_probabilities
-from trialdraw.methods.interface import Allocated, Floats, Integers, Missed, Observed, State
+from trialdraw.methods.interface import Allocated, Floats, Integers, Missed, Observed, Proposal, State, Subjects
 from trialdraw.methods.registry import AnyMethod
 from trialdraw.problems import Fault, Invalid
 from trialdraw.simulation.cohort import Arms, Cohort, Flags, Indexes, Outcomes, Respond, Step, Table
@@ -28,6 +28,7 @@ class Chance:
     def __init__(self, uniform: Callable[[str], Floats]) -> None:
         self._uniform = uniform
         self._drawn: dict[str, Floats] = {}
+        self.noted: Mapping[str, float] = {}
 
     def uniform(self, label: str) -> Floats:
         if label not in self._drawn:
@@ -108,10 +109,13 @@ class Run:
         """The method's entries that these subjects touch."""
         return {name: table.read(step) for name, table in self._tables.items()}
 
+    def _propose(self, state: State, newcomers: Subjects, chance: Chance) -> Proposal:
+        return self.method.propose(state, newcomers, chance)
+
     def _enrol(self, step: int) -> None:
-        method, running, some_stopped = self.method, self.running, not self.running.all()
         state, newcomers, chance = self.state(step), self.cohort.at(step), self._chance_at(step)
-        proposal = method.propose(state, newcomers, chance)
+        proposal = self._propose(state, newcomers, chance)
+        method, running, some_stopped = self.method, self.running, not self.running.all()
         for reason, holds in proposal.refusals.items():
             if (holds & running).any():
                 raise Invalid(Fault("design.method", f"It refused subject {step + 1}: {reason}"))

@@ -11,17 +11,20 @@ from pydantic import BaseModel, Field
 
 from trialdraw.design import SITE, Design
 from trialdraw.design.document import MOST_SITES
+from trialdraw.methods.doses.cohorts import InCohorts
 from trialdraw.methods.registry import AnyMethod, build_method, build_without_list, spelt_out
 from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.simulation import guessing
 from trialdraw.simulation.balance import measure_balance
 from trialdraw.simulation.cohort import Respond
+from trialdraw.simulation.cohort_run import CohortRun, run_of
+from trialdraw.simulation.doses import DoseAssumptions, find_doses
 from trialdraw.simulation.engine import Progress, Run, batch_size, random_chance
 from trialdraw.simulation.final_look import measure_outcomes
 from trialdraw.simulation.inputs import DesignSource, RowSource, read_design, read_subjects
 from trialdraw.simulation.population import Population, Sample
 from trialdraw.simulation.results import Result, Totals
-from trialdraw.simulation.truth import Assumptions, Truth
+from trialdraw.simulation.truth import Truth
 from trialdraw.validation import Flag, Label, Line, Number, parse
 
 _MOST_ALLOCATIONS = 10**10
@@ -31,7 +34,7 @@ Shares = Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=
 Shift = Annotated[Number, Field(ge=-100, le=100)]
 
 
-class Scenario(Assumptions):
+class Scenario(DoseAssumptions):
     design: Design
     subjects: Annotated[int, Field(strict=True, ge=1, le=100_000)]
     replicates: Annotated[int, Field(strict=True, ge=1, le=10_000_000)]
@@ -55,7 +58,10 @@ class Plan(BaseModel):
     def of(cls, scenario: Scenario, sample: RowSource | Sample | None = None, *, own_outcomes: bool = False) -> Self:
         """With `own_outcomes`, the caller will give each batch its outcomes."""
         method = build_without_list(scenario.design)
-        with_outcomes = Truth.of(scenario.design, scenario) is not None or own_outcomes
+        if own_outcomes and isinstance(method, InCohorts):
+            raise Invalid(Fault("design.method.name", "A dose-finding trial cannot be run again on its own outcomes."))
+        scenario.check_doses(method, scenario.subjects, scenario.replicates)
+        with_outcomes = Truth.of(scenario.design, scenario) is not None or own_outcomes or scenario.curve is not None
         if method.outcome_types and not with_outcomes:
             raise Invalid(Fault("truth", "This method adapts to outcomes, so say what is true of each arm."))
         source = _source(scenario, method, sample)
@@ -88,7 +94,7 @@ class Plan(BaseModel):
         if self.truth:
             # From a generator of its own, so that a truth changes no allocation unless the method reads it.
             respond = self.truth.draw(cohort, rng.spawn(1)[0])
-        return Run(self.method, cohort, random_chance(rng, replicates), respond), rng
+        return run_of(self.method, cohort, random_chance(rng, replicates), respond), rng
 
     def within(self, batch: int, progress: Progress | None) -> Progress:
         """Turns the share of one batch that is done into that of the whole."""
@@ -96,9 +102,15 @@ class Plan(BaseModel):
 
     def run(self, batch: int, progress: Progress | None = None) -> Totals:
         run, rng = self.start(batch)
+        if isinstance(run, CohortRun):
+            shifts = self.scenario.model_dump(include={"selection_bias", "time_trend"})
+            rates = self.truth.centres[0] if self.truth else None
+            run, figures = find_doses(run, rng, self.scenario, rates, shifts, self.within(batch, progress))
+            return self.measure(run, rng, figures)
         return self.measure(run.advance(progress=self.within(batch, progress)), rng)
 
-    def measure(self, run: Run, rng: np.random.Generator) -> Totals:
+    def measure(self, run: Run, rng: np.random.Generator, found: Mapping[str, NDArray[Any]] | None = None) -> Totals:
+        """`found` are the figures of a method that has an analysis of its own."""
         scenario, design, cohort = self.scenario, self.scenario.design, run.cohort
         taken = run.arms == np.arange(len(design.ratio), dtype=np.int8)[:, None, None]
         figures: dict[str, NDArray[Any]] = dict(measure_balance(design, cohort, run.arms, taken))
@@ -114,7 +126,9 @@ class Plan(BaseModel):
             at_site.behind[:] &= run.arms >= 0
         shifts = scenario.model_dump(include={"selection_bias", "time_trend"})
         figures.update(guessing.false_positives(design, at_site.behind, taken, rng, **shifts))
-        if self.truth:
+        if found:
+            figures.update(found)
+        elif self.truth:
             figures.update(measure_outcomes(self.truth.outcome, run))
         return Totals.of(figures.items(), whole.balanced)
 
@@ -159,6 +173,9 @@ def simulate(
     missing: float = 0,
     accrual: float = 1,
     follow_up: float | None = None,
+    target: float | None = None,
+    toxicity: Mapping[str, float] | None = None,
+    curve: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Run the design `replicates` times. docs/simulation.md describes the arguments and the result."""
@@ -180,6 +197,9 @@ def simulate(
         missing=missing,
         accrual=accrual,
         follow_up=follow_up,
+        target=target,
+        toxicity=toxicity or {},
+        curve=curve,
     ).run_all(progress)
 
 

@@ -35,6 +35,27 @@ def _with_truth(description: str) -> Any:
     return Field(None, description=f"Only with a truth. {description}", exclude_if=lambda figure: figure is None)
 
 
+def _for(methods: str, description: str = "") -> Any:
+    return Field(None, description=f"Only for {methods}. {description}".strip(), exclude_if=lambda part: part is None)
+
+
+class DoseFinding(BaseModel):
+    right_dose: Figure = Field(description="Whether it is chosen; or that none is, where none is right.")
+    no_dose: Figure = Field(description="Whether none is chosen.")
+    overdosed: Figure = Field(description="Subjects above the right dose; for `hybrid`, above its toxicity limit.")
+    toxicities: Figure
+    size: Figure
+
+
+class Estimation(BaseModel):
+    efficiency: Figure = Field(description="D-efficiency of the doses given, against the optimum for the true curve.")
+    size: Figure
+    first_fit_failed: Figure = Field(description="Whether the second cohort had to keep the first one's design.")
+    last_fit_failed: Figure
+    too_short: Figure = Field(description="Whether the last fit puts times at the highest dose below the truth.")
+    too_long: Figure
+
+
 class Result(BaseModel):
     replicates: int
     imbalance: Imbalance
@@ -46,6 +67,13 @@ class Result(BaseModel):
     type_i_error: TypeIError
     successes: Figure | None = _with_truth("Of a binary outcome: the subjects who have the better value.")
     reject: Figure | None = _with_truth("Whether the design's own analysis rejects any hypothesis.")
+    dose_finding: DoseFinding | None = _for("dose escalation and `hybrid`")
+    chosen: dict[str, Figure] | None = _for("those", "Whether each dose is chosen.")
+    treated: dict[str, Figure] | None = _for("those", "Subjects at each dose.")
+    estimation: Estimation | None = _for("`d_optimal`")
+    with_selection_bias: Estimation | None = _for("`d_optimal`", "Left out if the bias is 0.")
+    with_time_trend: Estimation | None = _for("`d_optimal`", "Left out if the trend is 0.")
+    cohorts: dict[str, Figure] | None = _for("`d_optimal`", "Whether the trial ends with this many.")
     balanced: list[float] = Field(description="For each n from 1, the share whose arms differ by at most one.")
 
 

@@ -26,7 +26,7 @@ def mark_in_error(*, db: Database, actor: Actor, trial_id: str, subject_id: str,
         if subject.standing.in_error:
             raise Conflict(f"Subject {subject.subject_id} is marked as randomized in error already.")
         revise(trial, ledger_for(db, trial), subject.enrolled, replace(subject.enrolled, in_error=True))
-        return _note(trial, actor, MarkedInError(**subject.named, reason=reason))
+        return note(trial, actor, MarkedInError(**subject.named, reason=reason))
 
 
 def correct_factors(*, db: Database, actor: Actor, trial_id: str, subject_id: str, correction: Correction) -> Recorded:
@@ -43,7 +43,7 @@ def correct_factors(*, db: Database, actor: Actor, trial_id: str, subject_id: st
             raise Conflict(f"Subject {subject.subject_id} has these values already, so nothing was changed.")
         revise(trial, ledger, subject.enrolled, replace(subject.enrolled, factors=after))
         event = FactorsCorrected(**subject.named, factors=after, before=before, reason=correction.reason)
-        return _note(trial, actor, event)
+        return note(trial, actor, event)
 
 
 def withdraw(*, db: Database, actor: Actor, trial_id: str, subject_id: str, reason: str) -> Recorded:
@@ -53,8 +53,8 @@ def withdraw(*, db: Database, actor: Actor, trial_id: str, subject_id: str, reas
         trial.must_be(*UNLOCKED, to="record a withdrawal")
         if subject.standing.withdrawn:
             raise Conflict(f"Subject {subject.subject_id} is recorded as withdrawn already.")
-        return _note(trial, actor, SubjectWithdrawn(**subject.named, reason=reason))
+        return note(trial, actor, SubjectWithdrawn(**subject.named, reason=reason))
 
 
-def _note(trial: LockedTrial, actor: Actor, event: SubjectNoted) -> Recorded:
+def note(trial: LockedTrial, actor: Actor, event: SubjectNoted) -> Recorded:
     return Recorded(subject_id=event.subject_id, recorded_at=trial.now, receipt=trial.record(event, by=actor).hash)

@@ -9,12 +9,13 @@ from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
 from trialdraw.api.routing import Db, Keys, api_router
 from trialdraw.enrolment.schemas import Randomization
-from trialdraw.subjects import emergencies, mistakes, paper, replacements
+from trialdraw.subjects import emergencies, mistakes, paper, replacements, switches
 from trialdraw.subjects.schemas import (
     Correction,
     Grounds,
     KitReplacement,
     NewKit,
+    NewSwitch,
     PaperAllocation,
     Recorded,
     Unblinding,
@@ -25,6 +26,7 @@ Investigator = Annotated[Actor, requires(Permission.SUBJECTS_UNBLIND)]
 Manager = Annotated[Actor, requires(Permission.SUBJECTS_CORRECT)]
 Carer = Annotated[Actor, requires(Permission.SUBJECTS_WITHDRAW)]
 Dispenser = Annotated[Actor, requires(Permission.KITS_REPLACE)]
+Recorder = Annotated[Actor, requires(Permission.OUTCOMES_RECORD)]
 Clerk = Annotated[Actor, requires(Permission.PAPER_ENTER)]
 
 
@@ -68,3 +70,15 @@ def replace_kit(
 def enter_from_paper(db: Db, actor: Clerk, trial_id: str, body: PaperAllocation) -> Randomization:
     """Enter an allocation that was made on paper during an outage. It stays marked as such."""
     return paper.enter_from_paper(db=db, actor=actor, trial_id=trial_id, made=body)
+
+
+@router.post("/subjects/{subject_id:path}/switch", status_code=201)
+def record_switch(db: Db, actor: Recorder, trial_id: str, subject_id: str, body: NewSwitch) -> Recorded:
+    """Record that the subject now takes another treatment. It replaces any earlier record, and unblinds nobody."""
+    return switches.record_switch(db=db, actor=actor, trial_id=trial_id, subject_id=subject_id, switch=body)
+
+
+@router.post("/subjects/{subject_id:path}/switch-retraction", status_code=201)
+def take_back_switch(db: Db, actor: Recorder, trial_id: str, subject_id: str, body: Grounds) -> Recorded:
+    """Take back a switch that should not have been recorded."""
+    return switches.take_back_switch(db=db, actor=actor, trial_id=trial_id, subject_id=subject_id, reason=body.reason)

@@ -1,11 +1,13 @@
 """What the routes about one subject take and give."""
 
+from typing import Annotated
+
 from pydantic import AwareDatetime, BaseModel, Field
 
 from trialdraw.api.times import Time
 from trialdraw.design.factors import FactorValue
 from trialdraw.enrolment.schemas import SubjectDetails
-from trialdraw.validation import Document, Label, Line
+from trialdraw.validation import Document, Label, Line, Number
 
 
 class Grounds(Document):
@@ -14,6 +16,13 @@ class Grounds(Document):
 
 class Correction(Grounds):
     factors: dict[str, FactorValue] = Field(description="Those that are left out stay as they are.")
+
+
+class NewSwitch(Grounds):
+    time: Annotated[Number, Field(ge=0)] = Field(description="From randomization, in the survival outcome's unit.")
+    to: Label | None = Field(
+        None, description="The arm whose treatment they now take, even if it may be their own. Else the other of two."
+    )
 
 
 class PaperAllocation(SubjectDetails, Grounds):

@@ -41,6 +41,10 @@ def method_of(stored: DesignVersion) -> AnyMethod:
 
 
 def describe(method: AnyMethod, blinding: str) -> MethodInUse:
+    """Refuses a method that would break the trial's blind."""
+    if blinding != "open" and method.needs_open_label:
+        message = f"With this method the trial must be open. {method.needs_open_label}"
+        raise Invalid(Fault("design.method.name", message, method.name))
     warnings = method.warnings(open_label=blinding == "open")
     return MethodInUse(method=spelt_out(method).method, version=method.version, warnings=warnings)
 

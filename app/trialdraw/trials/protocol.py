@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from trialdraw.design import SITE, Design
 from trialdraw.design import plan_wording as words
 from trialdraw.design.plan_wording import percent, series
+from trialdraw.methods.doses.cohorts import finds_dose
 from trialdraw.methods.registry import newest
 
 # A method's title, and how "Allocation uses …" ends.
@@ -18,9 +19,13 @@ _METHODS = {
     "atkinson_variance": ("Atkinson's coin for variances", "Atkinson's biased coin for unequal variances"),
     "big_stick": ("Big stick", "the big stick design, which is random within a limit on the arms' imbalance"),
     "block_urn": ("Block urn", "the block urn design of Zhao and Weng"),
+    "boin": ("BOIN dose escalation", "the Bayesian optimal interval design of Liu and Yuan"),
     "complete": ("Complete randomization", "complete randomization, in which no allocation bears on another"),
+    "crm": ("Continual reassessment", "the continual reassessment method of O'Quigley, Pepe and Fisher"),
+    "d_optimal": ("D-optimal doses", "an adaptive D-optimal design, after Ryeznik, Sverdlov and Hooker"),
     "efron": ("Efron's biased coin", "Efron's biased coin design, which favours the arm that is furthest behind"),
     "frane": ("Frane's method", "Frane's method, which favours the arm that leaves the least significant imbalance"),
+    "hybrid": ("Hybrid dose ranging", "Bayesian allocation by each dose's utility, after Chang and Chow"),
     "list": ("Uploaded list", "a list that is drawn up in advance, and whose entries are used in order"),
     "marginal_urn": ("Marginal urn", "Wei's marginal urn design, which keeps an urn for each level of each factor"),
     "min_failures": ("Fewest failures", "the optimal allocation of Rosenberger and others, for the fewest failures"),
@@ -29,6 +34,7 @@ _METHODS = {
     "permuted_blocks": ("Permuted blocks", "randomly permuted blocks"),
     "play_the_winner": ("Play the winner", "the randomized play-the-winner rule of Wei and Durham"),
     "thompson": ("Thompson's rule", "Thompson's rule, from the posterior probability that each arm is the best"),
+    "three_plus_three": ("3+3 dose escalation", "the 3+3 rule of dose escalation"),
     "urn": ("Wei's urn", "Wei's urn design"),
     "zelen": ("Big stick by site", "a big stick design, which is random within a limit on each site's imbalance"),
 }
@@ -67,7 +73,9 @@ def _allocation(design: Design) -> Iterator[str]:
     labels |= {factor: f"{factor} ({'; '.join(levels)})" for factor, levels in design.groups.items()}
     who = f"Up to {design.target_size:,} subjects" if design.target_size else "Subjects"
     arms = series([arm.name or f"arm {arm.code}" for arm in design.open_arms], "or")
-    if name in newest() and newest()[name].outcome_types:
+    if finds_dose(design):
+        yield f"{who} are allocated to {arms}, in cohorts whose doses follow from the outcomes of those before."
+    elif name in newest() and newest()[name].outcome_types:
         yield f"{who} are allocated to {arms}, with probabilities that adapt to the primary outcomes known so far."
     else:
         yield f"{who} are allocated to {arms}, in the ratio {':'.join(map(str, design.ratio))}."

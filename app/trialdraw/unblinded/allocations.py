@@ -17,9 +17,12 @@ from trialdraw.audit.standings import (
 from trialdraw.design import SITE
 from trialdraw.enrolment.closed_tables import Allocation
 from trialdraw.enrolment.tables import EnrolledSubject
+from trialdraw.methods.allocator import dose_of
+from trialdraw.methods.doses.d_optimal import DOptimal
 from trialdraw.unblinded.reading import Unblinded
 from trialdraw.unblinded.schemas import Balance, StratumBalance, SubjectArm, UnblindedSubject
 
+_DOSE = "given:dose"
 OWN_ALLOCATION = (col(Allocation.trial_id) == EnrolledSubject.trial_id) & (
     col(Allocation.subject_key) == EnrolledSubject.key
 )
@@ -60,9 +63,25 @@ def arms(reading: Unblinded) -> Fetch[SubjectArm]:
     return lambda after, limit: [(at, SubjectArm(**dict(subject))) for at, subject in fetch(after, limit)]
 
 
+def _dose_columns(reading: Unblinded) -> list[str]:
+    return [_DOSE] if any(design.method.name == DOptimal.name for design in reading.designs.values()) else []
+
+
 def arm_sheet(reading: Unblinded) -> Sheet[SubjectArm]:
-    columns = ["subject_id", "site", "code", "arm", *kit_columns(reading.designs.values()), "mode"]
-    return Sheet(f"{reading.trial_id}-arms", columns, lambda row: dict(row) | {"replacement:kit": row.replacement_kit})
+    columns = [
+        "subject_id",
+        "site",
+        "code",
+        "arm",
+        *_dose_columns(reading),
+        *kit_columns(reading.designs.values()),
+        "mode",
+    ]
+
+    def cells(row: SubjectArm) -> dict[str, Any]:
+        return dict(row) | {"replacement:kit": row.replacement_kit, _DOSE: row.dose}
+
+    return Sheet(f"{reading.trial_id}-arms", columns, cells)
 
 
 def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:
@@ -70,6 +89,7 @@ def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:
         return {
             **subject.model_dump(mode="json"),
             **subject.factors,
+            _DOSE: subject.dose,
             **standing_cells(subject),
             **{f"level:{name}": level for name, level in subject.levels.items()},
             **{f"probability:{arm}": chance for arm, chance in subject.probabilities.items()},
@@ -77,7 +97,7 @@ def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:
 
     design, designs = reading.design, reading.designs.values()
     factors = [factor.name for factor in design.factors_since(*designs)]
-    columns = ["sequence", "subject_id", "site", "code", "arm", *kit_columns(designs)]
+    columns = ["sequence", "subject_id", "site", "code", "arm", *_dose_columns(reading), *kit_columns(designs)]
     columns += factors
     columns += dict.fromkeys(f"level:{f.name}" for version in designs for f in version.factors if f.cutpoints)
     columns += [f"probability:{arm.code}" for arm in design.arms]
@@ -119,6 +139,7 @@ def _unblinded(
         standing.outcomes = {}
     return UnblindedSubject(
         **subject.model_dump() | allocation.model_dump() | dict(standing),
+        dose=dose_of(allocation.arm, allocation.notes),
         levels=reading.designs[subject.design_version].levels(subject.factors),
         probabilities={arm: weight / total for arm, weight in weights.items() if total},
         mode=reading.mode,

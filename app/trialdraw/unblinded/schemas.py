@@ -12,6 +12,7 @@ class SubjectArm(BaseModel):
     site: str
     code: str
     arm: str
+    dose: float | None = Field(None, description="Only if the method sets it.", exclude_if=lambda dose: dose is None)
     kit: str | None = Field(description="The first that they were given.")
     replacement_kit: str | None = Field(None, description="The kit that they now have, if their first was replaced.")
     mode: Mode

@@ -15,6 +15,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from trialdraw.design.observations import in_words
 from trialdraw.design.plan_wording import plan_in_words, population_in_words, type_in_words
 from trialdraw.design.wording import cap_in_words
+from trialdraw.methods.doses.cohorts import finds_dose
 from trialdraw.web.visits import Visit
 
 STATIC = Path(__file__).with_name("static")
@@ -60,7 +61,7 @@ _templates.filters |= {
     "thousands": "{:,}".format,
     "json": partial(json.dumps, ensure_ascii=False),
 }
-_templates.globals |= {"subject_path": subject_path, "zip": zip}
+_templates.globals |= {"finds_dose": finds_dose, "subject_path": subject_path, "zip": zip}
 
 
 def page(visit: Visit, template: str, **context: Any) -> Response:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, ConfigDict, Field
 from trialdraw.analysis.documents import Answer, Positive
 from trialdraw.analysis.doses.d_optimal import EVEN, GRID, Allocation, Search, Truth, terms
 from trialdraw.analysis.doses.toxicity import MOST_DOSES
-from trialdraw.analysis.weibull import fit_weibull
+from trialdraw.analysis.weibull import Fit, fit_weibull
 from trialdraw.validation import Document, Flag, Number, needed
 
 NO_FIT = "The fit did not converge. It takes events at three doses or more, at times above 0 that differ."
@@ -116,7 +116,11 @@ class FittedCurve(Answer):
 def weibull_fit(question: FitQuestion) -> FittedCurve:
     """A quadratic dose response, fitted to censored Weibull times by maximum likelihood."""
     dose, time, event = np.array([(one.dose, one.time, one.event) for one in question.subjects], float).T
-    if (fit := fit_weibull(terms(dose), time, event)) is None:
+    return fitted_curve(fit_weibull(terms(dose), time, event))
+
+
+def fitted_curve(fit: Fit | None) -> FittedCurve:
+    if fit is None:
         return FittedCurve(converged=False, note=NO_FIT)
     return FittedCurve(
         converged=True,

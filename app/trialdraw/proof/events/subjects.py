@@ -80,3 +80,18 @@ class SubjectUnblinded(SubjectNoted):
     meaning = "I need to know this subject's treatment for their care."
 
     arm: str
+
+
+class TreatmentSwitched(SubjectNoted):
+    """It takes the place of any earlier one. `to` is closed, since a switch to one arm hints at the other."""
+
+    kind = "subject.switched"
+    public = (*SubjectNoted.public, "time")
+
+    time: int | float
+    to: str | None
+    """None: the other of the trial's first two arms."""
+
+
+class SwitchTakenBack(SubjectNoted):
+    kind = "subject.switch_taken_back"

@@ -49,6 +49,7 @@ def subject_page(db: Db, visit: Visiting, actor: Blinded, trial: ThisTrial, subj
         trial=trial,
         subject=recruitment.find_subject(db=db, actor=actor, trial=trial, text=answer.subject_id),
         receipt=answer.receipt,
+        dose=answer.dose,
         arm=answer.arm if visit.may(Permission.SUBJECTS_ENROL) else None,
         history=trail.about_subjects(db=db, actor=actor, trial_id=trial.id, kinds=_LATER, subject_id=answer.subject_id),
     )

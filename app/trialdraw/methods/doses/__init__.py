@@ -1,0 +1,1 @@
+"""Methods whose arms are doses, in rising order."""
