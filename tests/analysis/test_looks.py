@@ -258,6 +258,6 @@ def test_blinded_reestimation_uses_the_pooled_spread():
     assert blinded_size(design(effect=0.5), outcomes).target_size == 128
     assert blinded_size(design(arms="ABC"), outcomes, effect=0.5).target_size > 1.5 * 128 * 1.15
     with pytest.raises(Invalid, match="no benefit"):
-        blinded_size(design(effect=-0.5), outcomes)
+        blinded_size(design(), outcomes, effect=-0.5)
     with pytest.raises(Conflict, match="do not vary"):
         blinded_size(design(effect=0.5), outcomes[:1])

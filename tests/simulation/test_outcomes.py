@@ -110,7 +110,7 @@ def test_a_delay_holds_adaptation_back_by_exactly_that_many_subjects():
 
 def test_a_truth_changes_nothing_else_for_a_method_that_ignores_outcomes():
     plain, with_truth = (simulate(design("efron"), subjects=20, replicates=50, truth=truth) for truth in (None, RATES))
-    assert with_truth.model_dump(exclude={"successes", "reject"}) == plain.model_dump()
+    assert with_truth.model_dump(include=set(plain.model_dump())) == plain.model_dump()
 
 
 @pytest.mark.parametrize("method", ["efron", "thompson"])
@@ -132,8 +132,8 @@ def test_a_replicate_can_wait_for_its_outcomes_and_can_stop():
     state = run.advance().state(0)
     assert (state["counts"].sum(axis=1) == run.sizes).all()
     assert (state["observed"].sum(axis=1) == np.where(some, 10, 26)).all()
-    result = plan.measure(run, rng).result()
-    assert result.successes.mean == 20
+    result = plan.measure(run, rng, {"size": run.sizes}).result()
+    assert result.size.mean == 20
     assert result.imbalance.overall.mean == pytest.approx(np.ptp(state["counts"], axis=1).mean())
     assert is_near(result.type_i_error.unbiased, 0.05)
 

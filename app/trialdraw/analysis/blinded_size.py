@@ -2,10 +2,18 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from trialdraw.analysis.documents import Amount, Positive, Rate, Ratio, example
+from trialdraw.analysis.effects import effect_on_means, effect_on_rates
+from trialdraw.analysis.group_sequential import drift_and_inflation
+from trialdraw.analysis.hypotheses import Family
+from trialdraw.analysis.numerics import Values, z_of
+from trialdraw.analysis.pooled_test import schedule
 from trialdraw.analysis.sample_size import SampleSize, SizeQuestion, sample_size
+from trialdraw.analysis.trial_test import planned_correlation
+from trialdraw.design import Design
 from trialdraw.design.plans import Plan
 from trialdraw.problems import Fault, Invalid
 from trialdraw.validation import Document, needed, refuse_unused
@@ -45,3 +53,19 @@ def blinded_reestimation(question: BlindedQuestion) -> SampleSize:
         if (fault := invalid.faults[0]).field != "treatment_rate":
             raise
         raise Invalid(Fault("difference", fault.message, question.difference)) from None
+
+
+def trial_size(design: Design, effect: float, pooled: Values) -> Values:
+    """The subjects that give a design's smallest arm its power, at each pooled rate or standard deviation."""
+    family, plan, ratios = Family.of(design), design.plan, list(design.ratio)
+    control, smallest = ratios.pop(family.control), min(ratios)
+    z_alpha, z_beta = z_of(plan.alpha), z_of(plan.beta)
+    if family.outcome.type == "binary":
+        rate = np.clip(pooled - effect * sum(ratios) / sum(design.ratio), max(0, -effect), min(1, 1 - effect))
+        null = family.effect(family.null)
+        pair = effect_on_rates(rate + effect, rate, null, smallest / control, family.sign).size(z_alpha, z_beta)
+    else:  # With Guenther's allowance for the t test.
+        on_means = effect_on_means(family.benefit(effect) - family.null, pooled, smallest / control)
+        pair = on_means.size(z_alpha, z_beta) + z_alpha**2 / 2
+    inflation = drift_and_inflation(plan, schedule(plan, len(ratios), planned_correlation(design)).planned)[1]
+    return np.ceil(pair * inflation * sum(design.ratio) / (smallest + control))

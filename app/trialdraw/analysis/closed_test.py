@@ -72,9 +72,10 @@ class ClosedTest:
         if share == 1:
             self.efficacy[where] = z_of(levels)
             return
+        levels, which = np.unique(levels, return_inverse=True)
         early = 0 * levels if self.plan.boundary == "none" else spent("spending_obrien_fleming", None, levels, share)
         t = np.array([share, 1])
-        first, second = np.transpose([spending_bounds(t, np.array(pair)) for pair in zip(early, levels, strict=True)])
+        first, second = np.array([spending_bounds(t, alphas) for alphas in np.column_stack([early, levels])])[which].T
         self.efficacy[where] = first
         self._level[where] = tail((second - np.sqrt(share) * z) / np.sqrt(1 - share))
 
@@ -88,6 +89,6 @@ class ClosedTest:
     def conditional_error(self) -> Values:
         """After an interim look, by hypothesis: the least that is left to any intersection that holds it."""
         levels = self.rejected.astype(float)
-        going = ~self.rejected & ~self.ended
+        going = ~self.rejected & ~self.ended & ~np.isnan(self.z[..., -1])
         levels[going] = self._levels(going)
         return np.column_stack([levels[:, holding].min(axis=1) for holding in self.holds.T])

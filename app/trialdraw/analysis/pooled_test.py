@@ -3,7 +3,7 @@
 Several arms share one boundary, which holds the family-wise error whichever of them are dropped.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -58,7 +58,8 @@ class Schedule:
         elif len(path) < len(plan.information) and not last:
             futility = self.planned.futility[len(path) - 1]
         alpha = before.alpha + null.above(information, efficacy)
-        return _Look(information, efficacy, min(futility, efficacy), alpha, beta, null, effect)
+        look = _Look(information, efficacy, min(futility, efficacy), alpha, beta)
+        return look if last else replace(look, null=null, effect=effect)
 
     def _survivors(self, look: _Look, following: float) -> tuple[Running, Running]:
         lower = look.futility if self.planned.binding else -np.inf

@@ -60,7 +60,7 @@ class Strata:
     """The data, tallied. Arrays are (arms or hypotheses, trials, strata)."""
 
     def __init__(self, family: Family, data: Data) -> None:
-        self.family, self.data = family, data
+        self.family, self.data, self._log_ranks = family, data, dict[float, Scores]()
         self._shape = len(family.arms), len(data.seen), int(np.max(data.stratum, initial=0)) + 1
         trial = np.arange(len(data.seen))[:, None]
         cell = (np.asarray(data.arm, np.intp) * self._shape[1] + trial) * self._shape[2] + data.stratum
@@ -85,10 +85,23 @@ class Strata:
         """For survival, the share with an event."""
         return ratio(self._sum(self._values), self.n)
 
+    @cached_property
+    def _squares(self) -> Values:
+        return self._sum((self._values - self.mean.ravel()[self._cell]) ** 2)
+
+    def observed(self) -> Values:
+        """(trials, hypotheses): the outcomes in each comparison, or for survival the events."""
+        return self._counts().sum(axis=-1).T
+
+    def _counts(self) -> Values:
+        if not self.family.is_survival:
+            return self.n1 + self.n0
+        return np.rint(self.n1 * self.mean[self.family.arm_of] + self.n0 * self.mean[self.family.control])
+
     def scores(self, null: float, *, pool_all_arms: bool = False) -> Scores:
         family = self.family
         if family.is_survival:
-            return self._log_rank(null)
+            return self._log_ranks.get(null) or self._log_ranks.setdefault(null, self._log_rank(null))
         difference = self.mean[family.arm_of] - self.mean[family.control]
         slope = self.weight.sum(axis=-1)
         score = family.sign * (self.weight * difference).sum(axis=-1) - null * slope
@@ -114,7 +127,7 @@ class Strata:
     def _residual_variance(self, difference: Values, pool_all_arms: bool) -> tuple[Values, Values]:
         """Of a linear model with a term for the arm and one for each stratum."""
         family, used = self.family, self.weight > 0
-        cells = np.array([self._sum((self._values - self.mean.ravel()[self._cell]) ** 2), np.maximum(self.n - 1, 0)])
+        cells = np.array([self._squares, np.maximum(self.n - 1, 0)])
         within = (
             cells.sum(axis=1, keepdims=True) if pool_all_arms else cells[:, family.arm_of] + cells[:, [family.control]]
         )
@@ -138,10 +151,7 @@ class Strata:
 
     def correlation(self) -> Values:
         """(trials, hypotheses, hypotheses), from the subjects that two comparisons share."""
-        family, weight = self.family, self.weight
-        if family.is_survival:
-            events = self.n1 * self.mean[family.arm_of] + self.n0 * self.mean[family.control]
-            weight = weight * ratio(events, self.n1 + self.n0)
+        family, weight = self.family, self.weight * ratio(self._counts(), self.n1 + self.n0)
         whole = np.sqrt(ratio(weight, weight.sum(axis=-1, keepdims=True))).transpose(1, 0, 2)
         control = whole * np.sqrt(ratio(self.n1, self.n1 + self.n0)).transpose(1, 0, 2)
         same_arm = family.arm_of == family.arm_of[:, None]

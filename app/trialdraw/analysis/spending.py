@@ -5,7 +5,7 @@ import numpy as np
 from trialdraw.analysis.numerics import Values, tail, z_of
 
 
-def spent(family: str, parameter: float | None, error: float, t: Values) -> Values:
+def spent(family: str, parameter: float | None, error: Values, t: Values) -> Values:
     """How much of an error rate a spending function has used by information t."""
     match family:
         case "spending_obrien_fleming":

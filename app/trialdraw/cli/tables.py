@@ -1,6 +1,6 @@
 """Results, as tables for a terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
 
 from rich import box
@@ -37,6 +37,12 @@ _TABLES = {
         for group, title in _ESTIMATION.items()
     },
 }
+_PLAN_TABLES = {
+    "The plan": {"Error, %": "family_wise_error", "Naive error, %": "naive_error", "Size": "size", "Bias": "bias"},
+    "Power, %": {"{}": "power", "{}, subgroup": "power_in_subgroup", "Superior": "superior"},
+    "Selection, %": {"{}": "selected", "Enriched": "enriched"},
+    "Ends at, %": {"Look {}": "ends_at"},
+}
 
 
 def print_results(results: Mapping[str, Result]) -> None:
@@ -62,8 +68,32 @@ def print_results(results: Mapping[str, Result]) -> None:
             shares = (_cell(result.share.get(arm), 100) for arm in arms)
             table.add_row(design, _cell(result.reject, 100), _cell(result.successes, 1), *shares)
         console.print(table, "")
+        _print_plans(console, results)
     sizes = " or ".join(dict.fromkeys(f"{len(result.balanced):,}" for result in results.values()))
     console.print(f"Means ± Monte Carlo errors, over {result.replicates:,} trials of {sizes} subjects.")
+
+
+def _print_plans(console: Console, results: Mapping[str, Result]) -> None:
+    """What looks and several hypotheses add, for the designs that have either."""
+    staged = {
+        design: result
+        for design, result in results.items()
+        if result.ends_at or result.power_in_subgroup or result.superior or len(result.power or {}) > 1
+    }
+    for title, columns in _PLAN_TABLES.items():
+        cells = {design: dict(_plan_cells(result, columns)) for design, result in staged.items()}
+        if headings := list(dict.fromkeys(heading for row in cells.values() for heading in row)):
+            table = _table(title, *headings)
+            for design, row in cells.items():
+                table.add_row(design, *(row.get(heading, "") for heading in headings))
+            console.print(table, "")
+
+
+def _plan_cells(result: Result, columns: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    for heading, name in columns.items():
+        figures = getattr(result, name) or {}
+        for key, figure in figures.items() if isinstance(figures, dict) else [("", figures)]:
+            yield heading.format(key), _cell(figure, 1 if name in ("size", "bias") else 100)
 
 
 def print_comparisons(comparisons: Sequence[Comparison]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from trialdraw.design.plans import Plan
-from trialdraw.problems import Fault, Invalid
+from trialdraw.problems import Fault, Invalid, faults_under
 from trialdraw.validation import Document, Identifier, Label, Number, needed, refuse_unused
 
 MOST_HYPOTHESES = 8
@@ -44,12 +44,15 @@ class Select(Document):
 
 
 class Resize(Document):
-    """At the last interim look, raise the size until the conditional power is 1 - beta. It is never lowered."""
+    """Raises the size, and never lowers it: at the last interim look, until the conditional power is 1 - beta."""
 
     most: _Size = Field(description="The largest target_size; for survival, the largest `events`.")
     assume: Literal["observed", "planned"] = Field("observed", description="The effect. `planned` is `effect`.")
     least_power: Annotated[Number, Field(ge=0, lt=1)] = Field(
         0, description="Keep the size if the conditional power at it is below this: the promising zone's lower end."
+    )
+    blinded_at: Annotated[Number, Field(gt=0, le=1)] | None = Field(
+        None, description="Instead, at this share of the outcomes, size again for `effect` from their pooled spread."
     )
 
 
@@ -78,14 +81,24 @@ class Analysis(Plan):
 
     @model_validator(mode="after")
     def _holds_its_error(self) -> Self:
-        for field, adapts in ("resize", self.resize), ("subgroup", self.subgroup):
-            if adapts and not self.combination:
+        adapts = {
+            "select": self.select,
+            "subgroup": self.subgroup,
+            "resize": self.resize and not self.resize.blinded_at,
+        }
+        for field in "resize", "subgroup":
+            if adapts[field] and not self.combination:
                 message = "With pooled stages this would not hold the error rate. Set combination to inverse_normal."
                 raise Invalid(Fault(field, message))
         for field in "select", "resize":
-            if getattr(self, field) and len(self.information) < 2:
+            if adapts[field] and len(self.information) < 2:
                 raise Invalid(Fault(field, "This acts at an interim look. Plan one in information, as in [0.5, 1]."))
-        if self.resize and self.resize.assume == "planned":
+        if (rule := self.resize) and rule.blinded_at:
+            with faults_under("resize"):
+                refuse_unused(rule, "a blinded re-estimation", "assume", "least_power")
+            if rule.blinded_at > self.information[0]:
+                raise Invalid(Fault("resize.blinded_at", "Must be no later than the first look.", rule.blinded_at))
+        if rule and (rule.blinded_at or rule.assume == "planned"):
             needed(self.effect, "effect", "a size that assumes the planned effect")
         self._check_combination()
         return self
@@ -123,8 +136,16 @@ class Analysis(Plan):
         self._check_scale(outcomes[0])
         if self.resize:
             field, planned = ("events", self.events) if outcomes[0].type == "survival" else ("target_size", size)
+            if self.resize.blinded_at and field == "events":
+                raise Invalid(Fault("resize.blinded_at", "A survival trial's size is its events, whatever their rate."))
             if planned is None:
                 raise Invalid(Fault("resize", f"There is no size to raise. Set {field}."))
+
+    def _is_benefit(self, effect: float, primary: Outcome) -> bool:
+        sign = 1 if primary.better == "higher" else -1
+        if primary.type == "survival":
+            return sign * ((self.margin or 1) - effect) > 0
+        return sign * effect > -(self.margin or 0)
 
     def _check_scale(self, primary: Outcome) -> None:
         unused = {"binary": ["events"], "continuous": ["test", "events"], "survival": ["test"]}[primary.type]
@@ -133,6 +154,9 @@ class Analysis(Plan):
         for field in "margin", "effect":
             if (value := getattr(self, field)) is not None and not low <= value <= high:
                 raise Invalid(Fault(field, f"Must be from {low:g} to {high:g} for a {primary.type} outcome.", value))
+        if self.effect is not None and not self._is_benefit(self.effect, primary):
+            message = f"This is no benefit over the null, given that {primary.better} is better."
+            raise Invalid(Fault("effect", message, self.effect))
         side, longer = ("above", True) if primary.better == "higher" else ("below", False)
         if primary.type == "survival" and self.margin and not (self.margin > 1 if longer else self.margin < 1):
             raise Invalid(Fault("margin", f"This is a hazard ratio, and must be {side} 1.", self.margin))

@@ -62,6 +62,12 @@ class Cohort:
         levels = {name: values[step].astype(np.int64) for name, values in self.levels.items() if name != SITE}
         return Subjects(self.shape[1], levels, {name: values[step] for name, values in self.numbers.items()})
 
+    def part(self, subjects: int, replicates: slice | Indexes) -> "Cohort":
+        levels = {name: values[:subjects, replicates] for name, values in self.levels.items()}
+        return Cohort(
+            self.sizes, levels, {name: values[:subjects, replicates] for name, values in self.numbers.items()}
+        )
+
     def cells(self, names: Iterable[str]) -> Cells:
         """Never more cells than subjects: beyond that, each replicate numbers only those that it has."""
         splitting = [name for name in dict.fromkeys(names) if self.sizes[name] > 1]

@@ -20,10 +20,12 @@ from trialdraw.simulation.cohort import Respond
 from trialdraw.simulation.cohort_run import CohortRun, run_of
 from trialdraw.simulation.doses import DoseAssumptions, find_doses
 from trialdraw.simulation.engine import Progress, Run, batch_size, random_chance
-from trialdraw.simulation.final_look import measure_outcomes
 from trialdraw.simulation.inputs import DesignSource, RowSource, read_design, read_subjects
 from trialdraw.simulation.population import Population, Sample
+from trialdraw.simulation.restriction import restricted
 from trialdraw.simulation.results import Result, Totals
+from trialdraw.simulation.staged_figures import measure_looks, true_benefits
+from trialdraw.simulation.stages import StagedTrials, check_staging, largest_size
 from trialdraw.simulation.truth import Truth
 from trialdraw.validation import Flag, Label, Line, Number, parse
 
@@ -47,6 +49,10 @@ class Scenario(DoseAssumptions):
     selection_bias: Shift = Field(0.25, description="How much a guessing site can shift an outcome, in SDs.")
     time_trend: Shift = Field(1, description="How far the mean outcome drifts over the trial, in SDs.")
 
+    @property
+    def largest(self) -> int:
+        return largest_size(self.design, self.subjects) if self.truth else self.subjects
+
 
 class Plan(BaseModel):
     scenario: Scenario
@@ -65,8 +71,11 @@ class Plan(BaseModel):
         if method.outcome_types and not with_outcomes:
             raise Invalid(Fault("truth", "This method adapts to outcomes, so say what is true of each arm."))
         source = _source(scenario, method, sample)
-        size = batch_size(method, source.sizes, scenario.subjects, with_outcomes=with_outcomes)
-        most = min(_MOST_ALLOCATIONS, _MOST_STEPS * size) // scenario.subjects
+        if (truth := Truth.of(scenario.design, scenario)) and not isinstance(method, InCohorts):
+            check_staging(method, scenario.largest)
+            true_benefits(scenario.design, truth, source)
+        size = batch_size(method, source.sizes, scenario.largest, with_outcomes=with_outcomes)
+        most = min(_MOST_ALLOCATIONS, _MOST_STEPS * size) // scenario.largest
         if scenario.replicates > most:
             message = f"That would take hours. With this design and this many subjects the limit is {most:,}."
             raise Invalid(Fault("replicates", message, scenario.replicates))
@@ -90,7 +99,9 @@ class Plan(BaseModel):
         scenario = self.scenario
         rng = np.random.default_rng([int.from_bytes(hashlib.sha256(scenario.seed.encode()).digest()), batch])
         replicates = (scenario.replicates + batch) // self.batches
-        cohort = self.source.draw(scenario.design, (scenario.subjects, replicates), rng)
+        cohort = self.source.draw(scenario.design, (scenario.largest, replicates), rng)
+        if scenario.design.population:
+            cohort = restricted(scenario.design, scenario.design.population, cohort, rng)
         if self.truth:
             # From a generator of its own, so that a truth changes no allocation unless the method reads it.
             respond = self.truth.draw(cohort, rng.spawn(1)[0])
@@ -107,10 +118,15 @@ class Plan(BaseModel):
             rates = self.truth.centres[0] if self.truth else None
             run, figures = find_doses(run, rng, self.scenario, rates, shifts, self.within(batch, progress))
             return self.measure(run, rng, figures)
-        return self.measure(run.advance(progress=self.within(batch, progress)), rng)
+        run.advance(progress=self.within(batch, progress))
+        if not self.truth:
+            return self.measure(run, rng)
+        trials = StagedTrials(run, self.truth, self.scenario.subjects, rng.spawn(1)[0])
+        benefits = true_benefits(self.scenario.design, self.truth, self.source)
+        return self.measure(run, rng, dict(measure_looks(trials, benefits)))
 
     def measure(self, run: Run, rng: np.random.Generator, found: Mapping[str, NDArray[Any]] | None = None) -> Totals:
-        """`found` are the figures of a method that has an analysis of its own."""
+        """`found` are the figures of the trials' own analysis."""
         scenario, design, cohort = self.scenario, self.scenario.design, run.cohort
         taken = run.arms == np.arange(len(design.ratio), dtype=np.int8)[:, None, None]
         figures: dict[str, NDArray[Any]] = dict(measure_balance(design, cohort, run.arms, taken))
@@ -122,15 +138,12 @@ class Plan(BaseModel):
         if cohort.sizes[SITE] > 1:
             at_site = guessing.watch(design, cohort.cells([SITE]), taken)
             figures["correct_guesses_at_site"] = guessing.correct_guesses(at_site.behind, taken, run.sizes)
-        if run.sizes.min() < scenario.subjects:
+        if run.sizes.min() < scenario.largest:
             at_site.behind[:] &= run.arms >= 0
         shifts = scenario.model_dump(include={"selection_bias", "time_trend"})
         figures.update(guessing.false_positives(design, at_site.behind, taken, rng, **shifts))
-        if found:
-            figures.update(found)
-        elif self.truth:
-            figures.update(measure_outcomes(self.truth.outcome, run))
-        return Totals.of(figures.items(), whole.balanced)
+        figures.update(found or {})
+        return Totals.of(figures.items(), whole.balanced[: scenario.subjects])
 
     def run_all(self, progress: Progress | None = None) -> Result:
         batches = (self.run(batch, progress) for batch in range(self.batches))
@@ -149,7 +162,7 @@ def _source(scenario: Scenario, method: AnyMethod, sample: RowSource | Sample | 
         with faults_under("sample"):
             subjects, _ = read_subjects(method, sample, scenario.columns)
         sample = Sample.of(scenario.design, subjects, in_order=scenario.in_order)
-    if sample.in_order and scenario.subjects > len(sample):
+    if sample.in_order and scenario.largest > len(sample):
         raise Invalid(Fault("subjects", f"In order, the sample has only {len(sample):,}.", scenario.subjects))
     return sample
 

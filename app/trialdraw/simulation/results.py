@@ -67,6 +67,18 @@ class Result(BaseModel):
     type_i_error: TypeIError
     successes: Figure | None = _with_truth("Of a binary outcome: the subjects who have the better value.")
     reject: Figure | None = _with_truth("Whether the design's own analysis rejects any hypothesis.")
+    family_wise_error: Figure | None = _with_truth("Whether it rejects any that is true.")
+    naive_error: Figure | None = _with_truth("Whether pooled data, tested at alpha at each look, reject a true one.")
+    power: dict[str, Figure] | None = _with_truth("By arm: whether it is shown to work in everyone.")
+    power_in_subgroup: dict[str, Figure] | None = _with_truth("Likewise, in the plan's subgroup.")
+    superior: Figure | None = _with_truth("With a margin: whether any arm is shown to be superior too.")
+    selected: dict[str, Figure] | None = _with_truth("By arm: whether it goes on to the last stage.")
+    enriched: Figure | None = _with_truth("Whether the last stage enrols only the subgroup.")
+    ends_at: dict[str, Figure] | None = _with_truth("By look, from 1: whether the trial ends there.")
+    size: Figure | None = _with_truth("The subjects enrolled.")
+    bias: Figure | None = _with_truth(
+        "Of the best arm's naive estimate at the end: a difference, or a log hazard ratio."
+    )
     dose_finding: DoseFinding | None = _for("dose escalation and `hybrid`")
     chosen: dict[str, Figure] | None = _for("those", "Whether each dose is chosen.")
     treated: dict[str, Figure] | None = _for("those", "Subjects at each dose.")

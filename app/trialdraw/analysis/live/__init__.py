@@ -16,7 +16,7 @@ the amendment that the plan's rules propose. Enrolment must refuse a subject unl
 
 `blinded_size(design, outcomes)` re-estimates the size from the pooled primary outcomes alone.
 
-The re-randomization test runs the allocation method, so it is in `simulation`.
+`simulation.look_rerandomization.rerandomize_look` gives the re-randomization p-value beside each comparison.
 """
 
 from trialdraw.analysis.live.amendments import check_amendment

@@ -1,21 +1,17 @@
 """A live trial's size again, from its pooled outcomes. Nothing here knows an arm."""
 
 from collections.abc import Iterable
-from math import ceil
 
 import numpy as np
 from pydantic import Field
 
-from trialdraw.analysis.blinded_size import BlindedQuestion, blinded_reestimation
+from trialdraw.analysis.blinded_size import trial_size
 from trialdraw.analysis.documents import Answer
-from trialdraw.analysis.group_sequential import drift_and_inflation
 from trialdraw.analysis.hypotheses import Family
-from trialdraw.analysis.pooled_test import schedule
-from trialdraw.analysis.trial_test import planned_correlation
 from trialdraw.design import Design
+from trialdraw.design.document import MOST_SUBJECTS
 from trialdraw.design.observations import Observation
 from trialdraw.problems import Conflict, Fault, Invalid
-from trialdraw.validation import parse
 
 
 class BlindedSize(Answer):
@@ -25,6 +21,7 @@ class BlindedSize(Answer):
     effect: float = Field(description="Arm minus control, as planned.")
     power: float
     target_size: int = Field(description="All open arms together, with no allowance for missing outcomes.")
+    by_the_plan: int | None = Field(None, description="Within the limits of a blinded `resize`, if the plan has one.")
 
 
 def blinded_size(design: Design, outcomes: Iterable[Observation], effect: float | None = None) -> BlindedSize:
@@ -41,18 +38,16 @@ def blinded_size(design: Design, outcomes: Iterable[Observation], effect: float 
         raise Conflict("The outcomes so far do not vary, so they say nothing about the size. Wait for more.")
 
     binary = family.outcome.type == "binary"
-    pooled = {"pooled_rate": float(values.mean())} if binary else {"pooled_sd": float(values.std(ddof=1))}
-    ratios = list(design.ratio)
-    control, smallest = ratios.pop(family.control), min(ratios)
-    question = {
-        "endpoint": "rates" if binary else "means",
-        "test": "z" if binary else "t",
-        "design": {"alpha": plan.alpha, "beta": plan.beta},
-        "allocation_ratio": smallest / control,
-        "difference": effect,
-        "null_difference": family.effect(family.null),
-    }
-    pair = blinded_reestimation(parse(BlindedQuestion, question | pooled)).n_total or 0
-    inflation = drift_and_inflation(plan, schedule(plan, len(ratios), planned_correlation(design)).planned)[1]
-    size = ceil(pair * inflation * sum(design.ratio) / (smallest + control))
-    return BlindedSize(observed=len(values), effect=effect, power=1 - plan.beta, target_size=size, **pooled)
+    pooled = float(values.mean() if binary else values.std(ddof=1))
+    if (size := trial_size(design, effect, pooled)) > MOST_SUBJECTS:
+        raise Invalid(Fault("effect", "This is too near the null for any trial to show.", effect))
+    rule = plan.resize if plan.resize and plan.resize.blinded_at else None
+    return BlindedSize(
+        observed=len(values),
+        pooled_rate=pooled if binary else None,
+        pooled_sd=None if binary else pooled,
+        effect=effect,
+        power=1 - plan.beta,
+        target_size=size,
+        by_the_plan=rule and max(design.target_size or 0, min(size, rule.most)),
+    )

@@ -119,7 +119,7 @@ class Results:
                 name: [level for level in levels if level in allowed.get(name, levels)] or levels
                 for name, levels in plan.subgroup.items()
             }
-        if (rule := plan.resize) and len(self.history.stages) >= len(plan.information) - 1:
+        if (rule := plan.resize) and not rule.blinded_at and len(self.history.stages) >= len(plan.information) - 1:
             trend = drift(family, self.scores, self.observed, plan.effect if rule.assume == "planned" else None)
             so_far = progress.count_of(family.continuing(*selection)[0])
             further = further_size(family, rule, self._errors, trend, self._shares(selection), progress.size - so_far)

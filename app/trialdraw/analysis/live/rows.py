@@ -23,11 +23,13 @@ class Row(Answer):
     site: str = ""
     levels: dict[str, str] = Field({}, description="By factor, as used for the allocation.")
     factors: dict[str, Value] = Field({}, description="The raw values, likewise.")
+    design_version: int = 1
     period: int = Field(0, description="Rises with each change of the open arms or their ratio.")
     open_arms: list[str] | None = Field(None, description="At the allocation. Null for all of them.")
     in_error: bool = False
     outcomes: dict[str, Observation] = {}
     first_look: int | None = Field(None, description="That saw a primary outcome, not `missing`. Null for this one.")
+    known_after: int | None = Field(None, description="How many had been enrolled when that outcome came in.")
 
 
 class Table:
