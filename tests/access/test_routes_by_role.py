@@ -34,6 +34,8 @@ REASON = {"reason": "Made up"}
 SWITCH = REASON | {"time": 3}
 PHARMACIST = ["pharmacist"]
 KITS = f"{T}/unblinded/kits"
+LOOK = f"{T}/unblinded/looks/{{look}}"
+STOP = REASON | {"action": "stop"}
 SIMULATION = {"design": design(), "subjects": 2, "replicates": 2}
 C = f"{T}/connections/{{connection_id}}"
 QUESTIONS = {"sex": {"field": "question1"}, "age": {"field": "question2"}}
@@ -128,6 +130,14 @@ ROUTES = {
     f"GET {T}/unblinded/lists": (STATISTICIAN, 200, "active", None),
     f"POST {T}/unblinded/lists": (STATISTICIAN, 201, "active", b"arm\nA\n"),
     f"DELETE {T}/unblinded/lists": (STATISTICIAN, 204, "draft", None),
+    f"GET {T}/looks": (EVERYONE, 200, "active", None),
+    f"GET {T}/blinded/looks/{{look}}": (BLINDED_ROLES, 200, "active", None),
+    f"GET {T}/blinded/sample-size": (MANAGERS, 200, "active", None),
+    f"POST {T}/unblinded/looks": (STATISTICIAN, 201, "active", None),
+    f"GET {LOOK}": (["statistician", "dmc"], 200, "active", None),
+    f"GET {LOOK}/data": (STATISTICIAN, 200, "active", None),
+    f"POST {LOOK}/recommendations": (["dmc"], 201, "active", STOP),
+    f"POST {LOOK}/recommendations/{{number}}/acceptance": (STATISTICIAN, 201, "active", None),
     f"GET {KITS}": (PHARMACIST, 200, "draft", None),
     f"GET {KITS}/stock": (PHARMACIST, 200, "draft", None),
     f"POST {KITS}": (PHARMACIST, 201, "draft", b"kit,arm,site\nnew,A,01\n"),
@@ -165,6 +175,15 @@ def prepare(server, route):
     for step in {"paused": ["/pause"], "locked": ["/lock"], "released": ["/lock", "/release"]}.get(status, []):
         ok(trial.admin.post(step))
     names = {"trial_id": trial.id, "code": "02", "subject_id": "S2", "name": "relapse"}
+    names |= {"look": 1, "number": 1}
+    if "{look}" in route:
+        ok(trial.statistician.post("/unblinded/looks"), 201)
+    if "acceptance" in route:
+        ok(trial.dmc.post("/unblinded/looks/1/recommendations", STOP), 201)
+    if "blinded/sample-size" in route:
+        trial.enrol(1, first=4)
+        assert [trial.record(number, value=number // 4).status_code for number in (2, 4)] == [201, 201]
+        route += "?effect=-0.2"
     if "retraction" in route:
         ok(trial.record(2, value=0), 201)
     if "switch-" in route:
@@ -244,7 +263,7 @@ def test_every_unblinded_read_is_an_audit_event(server, route):
     call(getattr(trial, role).token)
     event = trial.events()[-1]
     assert (event["kind"], event["actor_name"]) == ("access.unblinded_read", f"Test {role}")
-    assert route.endswith(event["details"]["view"])
+    assert route.replace("{look}", "1").endswith(event["details"]["view"])
 
 
 @pytest.mark.parametrize("route", PUBLIC)

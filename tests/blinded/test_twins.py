@@ -1,6 +1,7 @@
 """Two trials that differ only in their arms must look the same to every blinded role."""
 
 import json
+from collections import defaultdict
 
 import pytest
 
@@ -20,7 +21,11 @@ from tests.support.trials import (
 from trialdraw.proof.chain import digest
 
 PATHS = json.loads((ROOT / "openapi/openapi.json").read_text())["paths"]
-READS = [path.partition("{trial_id}")[2] for path in PATHS if "{trial_id}" in path and "get" in PATHS[path]]
+READS = [
+    path.partition("{trial_id}")[2].format_map(defaultdict(lambda: 1, subject_id="S2"))
+    for path in PATHS
+    if "{trial_id}" in path and "get" in PATHS[path]
+]
 
 
 def run_trial(server, method, seed, rows):
@@ -42,7 +47,7 @@ def run_trial(server, method, seed, rows):
     for caller in callers:
         for path in READS:
             for query in "", "?format=csv", "?limit=3":
-                seen.append(caller.get(path.format(connection_id="none", subject_id="S2") + query))
+                seen.append(caller.get(path + query))
     return allocated, [shape(response) for response in seen]
 
 

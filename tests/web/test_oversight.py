@@ -124,7 +124,9 @@ def test_the_chart_sets_recruitment_against_an_even_pace():
     days = {"01": {date(2026, 1, 1): 10}, "02": {date(2026, 3, 1): 20}}
     progress = Progress(activated_at=datetime(2026, 1, 1, tzinfo=UTC), target_size=120, planned_months=12, sites=days)
     chart = recruitment_chart(progress, date(2026, 7, 2), whole=True)
-    assert (chart.expected, chart.top, chart.last) == (60, 120, date(2027, 1, 1))
-    assert chart.target.startswith("0.00,100.00 100.00,0.00")
-    assert chart.recruited.endswith("50.14,75.00")
+    recruited, target = chart.plot.lines
+    assert (chart.expected, chart.plot.x.labels) == (60, ["1 Jan 2026", "1 Jan 2027"])
+    assert chart.plot.y.labels == ["0", "50", "100", "150"]
+    assert chart.plot.svg_points(target)[:2] == ["0.00,100.00", "100.00,20.00"]
+    assert chart.plot.svg_points(recruited)[-1] == "50.14,80.00"
     assert recruitment_chart(progress, None, whole=False).target is None

@@ -10,16 +10,24 @@ from trialdraw.trials.lock import LockedTrial
 
 
 def tell(
-    trial: LockedTrial, roles: Collection[str], *, site: str | set[str], subject: str, body: str, page: str = ""
+    trial: LockedTrial,
+    roles: Collection[str],
+    *,
+    site: str | set[str] | None = None,
+    subject: str,
+    body: str,
+    page: str = "",
 ) -> None:
-    """Write to all who hold one of the roles at the site, or sites. Mail is read by anyone, so it must name no arm."""
+    """Write to all who hold one of the roles, at any site that is named. Anyone may read mail: it must name no arm."""
     if not outbox.is_set_up():
         return
     holders = select(Account.email, Grant.sites).join(Grant).where(col(Account.deactivated_at).is_(None))
     holders = holders.where(col(Grant.role).in_(roles), col(Grant.revoked_at).is_(None))
     holders = holders.where(or_(Grant.trial_id == trial.id, col(Grant.trial_id).is_(None)))  # None: an admin.
     about = {site} if isinstance(site, str) else site
-    addresses = {email for email, sites in trial.session.exec(holders) if sites is None or about & set(sites)}
+    addresses = {
+        email for email, sites in trial.session.exec(holders) if sites is None or about is None or about & set(sites)
+    }
     name = f"{trial.title} (test trial)" if trial.mode == "test" else trial.title
     text = f"{body}\n\n{outbox.link(f'/trials/{trial.id}{page}')}"
     for address in sorted(addresses):

@@ -30,6 +30,9 @@ class Permission(StrEnum):
     METHOD_MANAGE = "method.manage"
     DOSES_READ = "doses.read"
     DOSES_DECIDE = "doses.decide"
+    LOOKS_MANAGE = "looks.manage"
+    LOOKS_READ = "looks.read"
+    LOOKS_RECOMMEND = "looks.recommend"
     KITS_MANAGE = "kits.manage"
     KITS_REPLACE = "kits.replace"
 
@@ -68,9 +71,12 @@ _STATISTICIAN = _ANYONE | {
     Permission.OUTCOMES_READ,
     Permission.METHOD_MANAGE,
     Permission.DOSES_READ,
+    Permission.LOOKS_MANAGE,
+    Permission.LOOKS_READ,
     Permission.DESIGN_AMEND,
     Permission.PAPER_ENTER,
 }
+_DMC = _ANYONE | {Permission.BALANCE_READ, Permission.OUTCOMES_READ, Permission.LOOKS_READ, Permission.LOOKS_RECOMMEND}
 
 ADMIN = "admin"
 TrialRole = Literal["manager", "site", "investigator", "edc", "monitor", "pharmacist", "statistician", "dmc"]
@@ -84,7 +90,7 @@ ROLES = {
     "monitor": Role(_BLINDED | {Permission.AUDIT_VERIFY}, sites="optional"),
     "pharmacist": Role(_PHARMACIST, unblinded=True, sites="required"),
     "statistician": Role(_STATISTICIAN, unblinded=True),
-    "dmc": Role(_ANYONE | _DOSES | {Permission.BALANCE_READ, Permission.OUTCOMES_READ}, unblinded=True),
+    "dmc": Role(_DMC | _DOSES, unblinded=True),
 }
 
 

@@ -11,7 +11,6 @@ from trialdraw.amendments import amend
 from trialdraw.amendments.schemas import Amendment, NewAmendment, PastAmendment
 from trialdraw.api.listing import ListQuery, list_of, short_listing
 from trialdraw.api.routing import Db, api_router
-from trialdraw.trials.reading import read_trial
 from trialdraw.validation import Document
 
 router = api_router("/trials/{trial_id}/amendments", "Amendments")
@@ -40,6 +39,5 @@ def amend_design(
 @router.get("", **list_of(PastAmendment))
 def list_amendments(db: Db, actor: Member, trial_id: str, options: ListQuery) -> Any:
     """Each amendment, with what it changed."""
-    read_trial(db, trial_id)
-    past = amend.list_amendments(db=db, trial_id=trial_id)
+    past = amend.list_amendments(db=db, actor=actor, trial_id=trial_id)
     return short_listing(options, past, PastAmendment, f"{trial_id}-amendments")

@@ -63,9 +63,11 @@ def listing(options: ListOptions, fetch: Fetch[Item], sheet: Sheet[Item]) -> Pag
 
 def short_listing(options: ListOptions, items: Sequence[Item], model: type[Item], name: str) -> Page[Item] | Response:
     """For a list that is small enough to load whole."""
-    numbered = list(enumerate(items, 1))
-    sheet: Sheet[Item] = Sheet(name, list(model.model_fields))
-    return listing(options, lambda after, limit: numbered[after : after + limit], sheet)
+    return listing(options, in_memory(items), Sheet(name, list(model.model_fields)))
+
+
+def in_memory(items: Sequence[T]) -> Fetch[T]:
+    return lambda after, limit: list(enumerate(items[after : after + limit], after + 1))
 
 
 def batches(fetch: Fetch[T]) -> Iterator[list[T]]:

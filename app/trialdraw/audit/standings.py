@@ -89,7 +89,12 @@ def standing_cells(subject: Standing) -> dict[str, object]:
     marks = {f"mark:{mark}": getattr(subject, mark) for mark in (*MARKS.values(), "from_paper")}
     cells = marks | {f"corrected:{name}": value for name, value in (subject.corrected_factors or {}).items()}
     cells["replacement:kit"] = subject.replacement_kit
-    for name, known in subject.outcomes.items():
+    return cells | outcome_cells(subject.outcomes)
+
+
+def outcome_cells(outcomes: dict[str, Observation]) -> dict[str, object]:
+    cells: dict[str, object] = {}
+    for name, known in outcomes.items():
         parts = {"outcome": known.value, "time": known.time, "event": known.event, "missing": bool(known.missing)}
         cells |= {f"{part}:{name}": value for part, value in parts.items()}
     return cells

@@ -22,11 +22,14 @@ from trialdraw.trials.schemas import TrialView
 from trialdraw.validation import fold
 
 
-def subjects(*, db: Database, actor: Actor, trial: TrialView) -> Fetch[BlindedSubject]:
+def subjects(*, db: Database, actor: Actor, trial: TrialView, before: int | None = None) -> Fetch[BlindedSubject]:
+    """As they now stand, or as they stood `before` a position in the trail."""
+
     def fetch(after: int, limit: int) -> list[tuple[int, BlindedSubject]]:
         query = _within_sites(actor, trial).where(EnrolledSubject.position > after)
+        query = query.where(EnrolledSubject.position < before) if before else query
         with db.transaction() as session:
-            return _blinded(session, trial, query.order_by(col(EnrolledSubject.position)).limit(limit))
+            return _blinded(session, trial, query.order_by(col(EnrolledSubject.position)).limit(limit), before)
 
     return fetch
 
@@ -109,10 +112,10 @@ def _within_sites(actor: Actor, trial: TrialView) -> SelectOfScalar[EnrolledSubj
 
 
 def _blinded(
-    session: Session, trial: TrialView, query: SelectOfScalar[EnrolledSubject]
+    session: Session, trial: TrialView, query: SelectOfScalar[EnrolledSubject], before: int | None = None
 ) -> list[tuple[int, BlindedSubject]]:
     rows = session.exec(query).all()
-    noted = standings(session, trial.id, [row.subject_id for row in rows])
+    noted = standings(session, trial.id, [row.subject_id for row in rows], before=before)
     zones = {site.code: ZoneInfo(site.timezone) for site in trial.sites}
 
     def blinded(row: EnrolledSubject) -> BlindedSubject:

@@ -8,10 +8,11 @@ from pydantic import Field
 from trialdraw.access.actors import Actor
 from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
+from trialdraw.analysis.live import BlindedSize
 from trialdraw.api.listing import ListOptions, ListQuery, list_of, listing
 from trialdraw.api.routing import Db, api_router
 from trialdraw.audit.schemas import VerificationQuery
-from trialdraw.blinded import awaited, recruitment, trail
+from trialdraw.blinded import awaited, looks, recruitment, trail
 from trialdraw.blinded.progress import Progress, progress
 from trialdraw.blinded.schemas import BlindedSubject, ChainVerification, Summary
 from trialdraw.blinded.search import AuditSearch
@@ -25,6 +26,7 @@ from trialdraw.validation import Identifier, quoted
 router = api_router("/trials/{trial_id}/blinded", "Blinded views")
 Blinded = Annotated[Actor, requires(Permission.BLINDED_READ)]
 Monitor = Annotated[Actor, requires(Permission.AUDIT_VERIFY)]
+Manager = Annotated[Actor, requires(Permission.TRIAL_MANAGE)]
 
 
 class AuditOptions(ListOptions, AuditSearch):
@@ -71,6 +73,20 @@ def get_summary(db: Db, actor: Blinded, trial_id: str) -> Summary:
 def get_recruitment(db: Db, actor: Blinded, trial_id: str) -> Progress:
     """Recruitment at your sites, day by day, and the target."""
     return progress(db=db, trial=view_trial(db=db, actor=actor, trial_id=trial_id))
+
+
+@router.get("/looks/{look}")
+def get_open_report(db: Db, actor: Blinded, trial_id: str, look: int) -> looks.OpenReport:
+    """Recruitment, baseline and completeness at your sites, pooled, as they stood at the look."""
+    return looks.open_report(db=db, actor=actor, trial=view_trial(db=db, actor=actor, trial_id=trial_id), number=look)
+
+
+@router.get("/sample-size")
+def reestimate_size(
+    db: Db, actor: Manager, trial_id: str, options: Annotated[looks.SizeOptions, Query()]
+) -> BlindedSize:
+    """The size that the pooled variance or rate so far calls for. It changes nothing, and spends no error."""
+    return looks.size_again(db=db, trial=view_trial(db=db, actor=actor, trial_id=trial_id), effect=options.effect)
 
 
 @router.get("/audit", **list_of(Link))

@@ -1,6 +1,6 @@
 """The design itself."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from math import gcd
 from typing import Annotated, Any, Self
@@ -148,6 +148,10 @@ class Design(Document):
 
     def with_method(self, choice: MethodChoice, strata: list[str]) -> Self:
         return parse(type(self), self.model_dump() | {"method": choice, "strata": strata})
+
+    def with_arms(self, codes: Collection[str], *, are_open: bool) -> "Design":
+        arms = [arm.model_dump() | {"open": are_open} if arm.code in codes else arm for arm in self.arms]
+        return parse(Design, self.model_dump() | {"arms": arms}) if codes else self
 
     def without_parameters(self) -> dict[str, Any]:
         """The document as blinded roles may read it."""

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from trialdraw.problems import Fault, Invalid
+from trialdraw.problems import Conflict, Fault, Invalid
 from trialdraw.validation import Document, Flag, Label, Line, fold, quoted, refuse_repeats
 
 _WILDCARDS = {"#": "[0-9]", "?": r"[^\W\d_]"}
@@ -67,3 +67,9 @@ def check_subject_id(pattern: str | None, subject_id: str, site: str) -> None:
 
 def example_id(pattern: str, site: str) -> str:
     return site.join(re.split(r"(?i)\{site\}", pattern.replace("#", "0").replace("?", "A")))
+
+
+def check_population(population: Mapping[str, Sequence[str]], levels: Mapping[str, str]) -> None:
+    for name, allowed in population.items():
+        if levels[name] not in allowed:
+            raise Conflict(f"This subject is not eligible. The trial now takes only {name} {' or '.join(allowed)}.")

@@ -8,7 +8,7 @@ from trialdraw.access.actors import Actor
 from trialdraw.access.notices import tell
 from trialdraw.database.connections import Database, one_round_trip
 from trialdraw.design import SITE, Subject
-from trialdraw.design.entry import check_eligibility, check_subject_id
+from trialdraw.design.entry import check_eligibility, check_population, check_subject_id
 from trialdraw.enrolment import storage
 from trialdraw.enrolment.schemas import NewSubject, Randomization, SubjectDetails
 from trialdraw.kits.dispensing import full_shelf
@@ -149,6 +149,7 @@ def _admit(
     check_subject_id(design.subject_id_pattern, request.subject_id, site)
     check_eligibility(design.eligibility, request.eligibility)
     subject = design.subject(site, request.factors)
+    check_population(design.population, subject.levels)
     entries = storage.load_entries(trial, ledger.keys(site, subject.values))
     if full := ledger.full_cap(entries, subject):
         levels = " and ".join(map(" ".join, full.items()))

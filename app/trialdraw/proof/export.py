@@ -33,6 +33,7 @@ class Header(BaseModel):
     design: Json
     method_version: int
     parameters: Json
+    dropped: list[str] = []
     events: int
     head: str
     enrolled: int
@@ -106,7 +107,8 @@ class Verifier:
         if header.mode != replay.mode:
             self.chain.report(f"The trial was not registered in {header.mode} mode.")
         if replay.activation and replay.in_force:
-            in_force = replay.activation.model_dump() | replay.in_force.model_dump(include=set(Header.model_fields))
+            in_force: Json = {"dropped": []} | replay.activation.model_dump()
+            in_force |= replay.in_force.model_dump(include=set(Header.model_fields))
             for name in _differences(header.model_dump(), in_force):
                 self.chain.report(f"The trial's {name} is not as it was activated or amended.")
         problems = self.chain.problems

@@ -6,6 +6,7 @@ from dataclasses import replace
 from math import isclose
 
 from trialdraw.design import Design, Subject
+from trialdraw.design.analysis import is_within
 from trialdraw.design.observations import GivenOutcome, check_outcomes_kept
 from trialdraw.methods.allocator import TOLERANCE, Allocator, Choice, Offer
 from trialdraw.methods.draws import WEIGHT_SCALE, SubjectDraws, commitment, draw
@@ -16,6 +17,7 @@ from trialdraw.proof.events import TrialEvent
 from trialdraw.proof.events.doses import DoseDecided
 from trialdraw.proof.events.kits import KitReplaced, KitsMoved, KitsUploaded
 from trialdraw.proof.events.lists import ListDiscarded, ListUploaded
+from trialdraw.proof.events.looks import LookTaken, RecommendationAccepted, RecommendationRecorded
 from trialdraw.proof.events.outcomes import OutcomeEvent, OutcomeRecorded
 from trialdraw.proof.events.subjects import (
     FactorsCorrected,
@@ -39,6 +41,7 @@ from trialdraw.proof.events.trials import (
 )
 from trialdraw.proof.kit_stock import KitStock
 from trialdraw.proof.list_chain import ListCheck
+from trialdraw.proof.look_order import LookOrder
 from trialdraw.validation import fold
 
 
@@ -56,6 +59,7 @@ class Replay:
         self.subjects: dict[str, Enrolled] = {}
         """By their folded ids."""
         self.stock = KitStock(seed)
+        self._looks = LookOrder()
         self._ledger: Ledger | None = None
         self._open_sites: dict[str, bool] = {}
         self._lists: defaultdict[tuple[str, ...], ListCheck] = defaultdict(ListCheck)
@@ -106,6 +110,8 @@ class Replay:
                 yield from self._enrol(event)
             case SubjectNoted():
                 yield from self._note(event)
+            case LookTaken() | RecommendationRecorded() | RecommendationAccepted():
+                yield from self._looks.follow(event, self.in_force.design_version if self.in_force else 0)
             case OutcomeEvent():
                 yield from self._observe(event)
 
@@ -192,6 +198,8 @@ class Replay:
         target = self.ledger.design.target_size
         if (target and self.allocations > target) or self.ledger.full_cap(self.entries, subject):
             yield "the trial, or a capped part of it, was full"
+        if not is_within(self.ledger.design.population, subject.levels):
+            yield "the subject was outside the trial's population"
 
     def _check_allocation(self, event: SubjectRandomized, subject: Subject, allocator: Allocator) -> Iterator[str]:
         arms = [arm.code for arm in allocator.design.arms]
@@ -225,7 +233,9 @@ class Replay:
 
 
 def _method(event: TrialActivated | DesignAmended) -> AnyMethod:
-    return build_method(Design.rejoin(event.design, event.parameters), event.method_version)
+    dropped = event.dropped if isinstance(event, DesignAmended) else []
+    design = Design.rejoin(event.design, event.parameters).with_arms(dropped, are_open=False)
+    return build_method(design, event.method_version)
 
 
 def _alike(recorded: Offer, replayed: Offer) -> bool:

@@ -8,6 +8,7 @@ from trialdraw.connectors import inbound_routes
 from trialdraw.connectors import routes as connectors
 from trialdraw.doses import routes as doses
 from trialdraw.enrolment import routes as enrolment
+from trialdraw.interim import routes as interim
 from trialdraw.outcomes import routes as outcomes
 from trialdraw.planning import calculation_routes, candidate_routes
 from trialdraw.planning import routes as planning
@@ -17,6 +18,7 @@ from trialdraw.trials import routes as trials
 from trialdraw.unblinded import kit_routes, release_routes
 from trialdraw.unblinded import routes as unblinded
 from trialdraw.web import accounts, connections, docs_page, home_pages, kits, oversight, setup
+from trialdraw.web import interim as interim_pages
 from trialdraw.web import subjects as subject_pages
 from trialdraw.web.doses import committee_pages
 
@@ -33,6 +35,7 @@ ROUTERS = [
     kit_routes.router,
     doses.router,
     release_routes.router,
+    interim.router,
     planning.router,
     calculation_routes.router,
     candidate_routes.router,
@@ -48,4 +51,5 @@ ROUTERS = [
     committee_pages.router,
     *subject_pages.routers,
     *oversight.routers,
+    *interim_pages.routers,
 ]

@@ -1,5 +1,6 @@
 """What makes a trial's allocations, and so is kept from blinded roles: its seed and its method."""
 
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 from sqlmodel import Session
@@ -32,12 +33,15 @@ def stored_design(session: Session, trial: Trial | LockedTrial) -> DesignVersion
 
 
 def full_design(session: Session, trial: Trial | LockedTrial) -> Design:
-    stored = stored_design(session, trial)
-    return Design.rejoin(stored.document, stored.parameters)
+    return _whole(stored_design(session, trial))
 
 
 def method_of(stored: DesignVersion) -> AnyMethod:
-    return build_method(Design.rejoin(stored.document, stored.parameters), stored.method_version)
+    return build_method(_whole(stored), stored.method_version)
+
+
+def _whole(stored: DesignVersion) -> Design:
+    return Design.rejoin(stored.document, stored.parameters).with_arms(stored.dropped, are_open=False)
 
 
 def describe(method: AnyMethod, blinding: str) -> MethodInUse:
@@ -76,12 +80,13 @@ def build_keeping(wanted: Design, current: Design, version: int | None = None) -
         raise Invalid(Fault("design.method", message)) from None
 
 
-def design_row(trial: LockedTrial, version: int, method: AnyMethod) -> DesignVersion:
+def design_row(trial: LockedTrial, version: int, method: AnyMethod, dropped: Sequence[str] = ()) -> DesignVersion:
     design = spelt_out(method)
     return DesignVersion(
         trial_id=trial.id,
         version=version,
-        document=design.without_parameters(),
+        document=design.with_arms(dropped, are_open=True).without_parameters(),
+        dropped=list(dropped),
         parameters=design.method.parameters,
         method_version=method.version,
     )

@@ -30,14 +30,26 @@ def blinded_design(session: Session, trial: Trial) -> Design:
     return Design.model_validate(session.get_one(DesignVersion, (trial.id, trial.design_version)).document)
 
 
+def sees_dropped_arms(actor: Actor, trial: Trial) -> bool:
+    return actor.unblinded or trial.status == "released"
+
+
+def design_of(stored: DesignVersion, *, revealed: bool) -> Design:
+    """Without the method's parameters. Unless `revealed`, an arm that was closed on unblinded results looks open."""
+    return Design.model_validate(stored.document).with_arms(stored.dropped if revealed else (), are_open=False)
+
+
 def view_trial(*, db: Database, actor: Actor, trial_id: str) -> TrialView:
     with db.transaction(snapshot=True) as session:
         trial = find_trial(session, trial_id)
         sites = [site for site in sites_of(session, trial_id) if actor.reaches(site.code)]
+        stored = session.get_one(DesignVersion, (trial.id, trial.design_version))
+        revealed = sees_dropped_arms(actor, trial)
         return TrialView(
             **summary_of(trial).model_dump(),
             design_version=trial.design_version,
-            design=blinded_design(session, trial),
+            design=design_of(stored, revealed=revealed),
+            has_hidden_closures=bool(stored.dropped) and not revealed,
             sites=[SiteView.model_validate(site, from_attributes=True) for site in sites],
         )
 
@@ -54,12 +66,12 @@ def summary_of(trial: Trial) -> TrialSummary:
     return TrialSummary.model_validate(trial, from_attributes=True)
 
 
-def designs_of(db: Database, trial_id: str) -> dict[int, Design]:
+def designs_of(db: Database, trial_id: str, *, revealed: bool = False) -> dict[int, Design]:
     """Every version, without the method's parameters. The draft is left out once there is another."""
-    query = select(DesignVersion.version, DesignVersion.document).where(DesignVersion.trial_id == trial_id)
+    query = select(DesignVersion).where(DesignVersion.trial_id == trial_id)
     with db.transaction() as session:
         found = session.exec(query.order_by(col(DesignVersion.version))).all()
-    return {version: Design.model_validate(document) for version, document in found[1:] or found}
+    return {stored.version: design_of(stored, revealed=revealed) for stored in found[1:] or found}
 
 
 def check_caps_name_sites(session: Session, trial_id: str, design: Design) -> None:

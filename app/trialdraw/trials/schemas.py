@@ -101,6 +101,7 @@ class TrialSummary(BaseModel):
 class TrialView(TrialSummary):
     design_version: int = Field(description="0 while the trial is a draft.")
     design: Design = Field(description="Without the method's parameters.")
+    has_hidden_closures: bool = Field(description="Some arm that looks open here was closed after a look.")
     sites: list[SiteView]
 
     @property

@@ -37,6 +37,8 @@ class DesignVersion(SQLModel, table=True):
     document: dict[str, Any] = json_column()
     parameters: dict[str, Any] = json_column()
     """The method's, kept apart because blinded roles may not read them."""
+    dropped: list[str] = json_column(default_factory=list)
+    """Arms that were closed after a look. The document has them open, since blinded roles may not know which."""
     method_version: int
     by_statistician: bool = False
     """If so, no blinded role may put parameters that it knows in their place."""

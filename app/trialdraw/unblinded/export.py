@@ -79,6 +79,7 @@ def _snapshot(reading: Unblinded, vault: Vault) -> _Snapshot:
             design=design.document,
             method_version=design.method_version,
             parameters=design.parameters,
+            dropped=design.dropped,
             subject_rows=_count(session, EnrolledSubject, trial.id),
             allocation_rows=_count(session, Allocation, trial.id),
             seed=seed.hex() if seed and trial.status in ENDED else None,

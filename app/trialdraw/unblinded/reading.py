@@ -1,6 +1,6 @@
 """The one way in to a trial's unblinded side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from trialdraw.access.actors import Actor
@@ -9,7 +9,7 @@ from trialdraw.design import Design
 from trialdraw.proof.events.access import UnblindedRead
 from trialdraw.trials.concealed import stored_design
 from trialdraw.trials.lock import locked_trial
-from trialdraw.trials.reading import designs_of
+from trialdraw.trials.reading import design_of, designs_of, find_trial
 from trialdraw.trials.tables import DesignVersion
 
 
@@ -27,11 +27,17 @@ class Unblinded:
 
     @cached_property
     def design(self) -> Design:
-        return Design.model_validate(self.stored_design.document)
+        return design_of(self.stored_design, revealed=True)
 
     @cached_property
     def designs(self) -> dict[int, Design]:
-        return designs_of(self.db, self.trial_id)
+        designs = designs_of(self.db, self.trial_id, revealed=True)
+        return {version: design for version, design in designs.items() if version <= self.stored_design.version}
+
+    def back_at(self, last_event: int, design_version: int) -> "Unblinded":
+        with self.db.transaction() as session:
+            design = session.get_one(DesignVersion, (self.trial_id, design_version))
+        return replace(self, stored_design=design, position=last_event + 1)
 
 
 def unblind(*, db: Database, actor: Actor, trial_id: str, view: str) -> Unblinded:
@@ -39,3 +45,11 @@ def unblind(*, db: Database, actor: Actor, trial_id: str, view: str) -> Unblinde
         link = trial.record(UnblindedRead(view=view), by=actor)
         design = stored_design(trial.session, trial)
         return Unblinded(db, actor, trial.id, trial.mode, trial.blinding, design, link.position)
+
+
+def as_it_stands(*, db: Database, actor: Actor, trial_id: str) -> Unblinded:
+    """For long work that must not take the lock first. Nothing of it may be shown until an event records the read."""
+    with db.transaction() as session:
+        trial = find_trial(session, trial_id)
+        design = stored_design(session, trial)
+        return Unblinded(db, actor, trial.id, trial.mode, trial.blinding, design, trial.events + 1)

@@ -16,6 +16,7 @@ from trialdraw.design.observations import in_words
 from trialdraw.design.plan_wording import plan_in_words, population_in_words, type_in_words
 from trialdraw.design.wording import cap_in_words
 from trialdraw.methods.doses.cohorts import finds_dose
+from trialdraw.web import figures
 from trialdraw.web.visits import Visit
 
 STATIC = Path(__file__).with_name("static")
@@ -32,7 +33,7 @@ def _local_time(moment: datetime, zone: str) -> str:
     return f"{local.day} {local:%B %Y, %H:%M %Z}"
 
 
-def _day(day: date) -> str:
+def day_in_words(day: date) -> str:
     return f"{day.day} {day:%b %Y}"
 
 
@@ -52,12 +53,16 @@ _templates = Environment(
 _templates.filters |= {
     "in_zone": _in_zone,
     "local_time": _local_time,
-    "day": _day,
+    "day": day_in_words,
     "cap_in_words": cap_in_words,
     "plan_in_words": plan_in_words,
     "population_in_words": population_in_words,
     "type_in_words": type_in_words,
     "outcome_in_words": in_words,
+    "figure": figures.figure,
+    "p_value": figures.p_value,
+    "percent": figures.percent,
+    "pluck": lambda tables, key, absent=None: [table.get(key, absent) for table in tables],
     "thousands": "{:,}".format,
     "json": partial(json.dumps, ensure_ascii=False),
 }

@@ -57,7 +57,7 @@ class TrialActivated(TrialEvent):
 
 class DesignAmended(TrialEvent):
     kind = "trial.amended"
-    public = ("design_version", "design", "method_version", "parameters_sent", "reason")
+    public = ("design_version", "design", "method_version", "parameters_sent", "drops_arms", "reason")
     meaning = "I approve this amendment, to take effect from the next subject."
 
     design_version: int
@@ -67,6 +67,10 @@ class DesignAmended(TrialEvent):
     """Not whether they differ from the old ones, which would tell what those were."""
     reason: str
     parameters: Json
+    drops_arms: bool = False
+    """Whether it changes `dropped`."""
+    dropped: list[str] = []
+    """The arms that are closed, though `design` has them open."""
 
 
 class TrialReleased(TrialEvent):

@@ -1,9 +1,11 @@
-"""Where the recruitment chart's lines go. A template draws them, so its labels stay legible at any width."""
+"""Recruitment over time, against the target."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 from trialdraw.blinded.progress import Progress
+from trialdraw.web.plots import Axis, Line, Plot, Point
+from trialdraw.web.rendering import day_in_words
 
 _MONTH = timedelta(days=365.25 / 12)
 _SHORTEST = timedelta(days=7)
@@ -11,13 +13,8 @@ _SHORTEST = timedelta(days=7)
 
 @dataclass(frozen=True)
 class Chart:
-    """Lines are SVG points in a square of side 100."""
-
-    first: date
-    last: date
-    top: int
-    recruited: str
-    target: str | None
+    plot: Plot
+    target: int | None
     expected: int | None
     """By now, if recruitment kept an even pace over the planned months."""
 
@@ -31,18 +28,18 @@ def recruitment_chart(progress: Progress, today: date | None, *, whole: bool) ->
     due = start + progress.planned_months * _MONTH if target and progress.planned_months else None
     first, now = min([start, *days]), max([today or start, *days]) + timedelta(days=1)
     last = max(now, due or now, first + _SHORTEST)
-    top = max(target or 0, days.total(), 2)
-    top += top % 2
 
-    def point(day: date, subjects: int) -> str:
-        return f"{100 * (day - first) / (last - first):.2f},{100 - 100 * subjects / top:.2f}"
+    def point(day: date, subjects: int) -> Point:
+        return (day - first).days, subjects
 
-    line, total = [point(first, 0)], 0
+    recruited, total = [point(first, 0)], 0
     for day in sorted(days):
-        line += [point(day, total), point(day + timedelta(days=1), total := total + days[day])]
-    line.append(point(now, total))
-    if target is None:
-        return Chart(first, last, top, " ".join(line), None, None)
-    rise = [point(start, 0), point(due, target)] if due else [point(first, target)]
-    expected = round(target * min((today - start) / (due - start), 1)) if due and today else None
-    return Chart(first, last, top, " ".join(line), " ".join([*rise, point(last, target)]), expected)
+        recruited += [point(day, total), point(day + timedelta(days=1), total := total + days[day])]
+    lines = [Line("Randomized", [*recruited, point(now, total)])]
+    if target:
+        rise = [point(start, 0), point(due, target)] if due else [point(first, target)]
+        lines.append(Line("Target", [*rise, point(last, target)], "good"))
+    dates = Axis(0, (last - first).days, [day_in_words(first), day_in_words(last)])
+    described = f"Subjects over time: {total} since {day_in_words(first)}"
+    expected = round(target * min((today - start) / (due - start), 1)) if target and due and today else None
+    return Chart(Plot(described, dates, Axis.over([target or 0, total, 5]), lines), target, expected)

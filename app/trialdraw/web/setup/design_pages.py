@@ -24,7 +24,7 @@ Manager = Annotated[Actor, person_with(Permission.TRIAL_MANAGE)]
 @router.get("/trials/{trial_id}/design")
 def design_page(db: Db, visit: Visiting, actor: Member, trial_id: str) -> Response:
     trial = specify(db=db, actor=actor, trial_id=trial_id)
-    changes = {past.version: past.changes for past in list_amendments(db=db, trial_id=trial.id)}
+    changes = {past.version: past.changes for past in list_amendments(db=db, actor=actor, trial_id=trial.id)}
     unsaved = bool(Worksheet(db, actor.id, trial.id).read())
     context = {"changes": changes, "unsaved": unsaved, "has_parameters": has_parameters(trial.design.method.name)}
     bounds = boundary_table(trial.design)

@@ -1,0 +1,70 @@
+"""That a look was taken, its open report, and the size that the pooled outcomes call for."""
+
+from pydantic import BaseModel, Field
+
+from trialdraw.access.actors import Actor
+from trialdraw.analysis.live import BlindedSize, blinded_size
+from trialdraw.api.listing import batches
+from trialdraw.api.times import Time
+from trialdraw.audit.standings import standings
+from trialdraw.audit.tables import AuditEvent, events_of
+from trialdraw.blinded import recruitment
+from trialdraw.blinded.descriptions import Description, describe
+from trialdraw.database.connections import Database
+from trialdraw.problems import NotFound
+from trialdraw.proof.events.looks import LookTaken
+from trialdraw.trials.reading import designs_of
+from trialdraw.trials.schemas import Mode, TrialView
+from trialdraw.validation import Document
+
+
+class Look(BaseModel):
+    number: int
+    final: bool
+    safety_only: bool
+    taken_at: Time
+    taken_by: str
+    last_event: int = Field(description="The data are frozen as they stood at this position in the audit trail.")
+    design_version: int
+
+
+class OpenReport(Look):
+    mode: Mode
+    target_size: int | None
+    pooled: Description = Field(description="Of your sites.")
+
+
+class SizeOptions(Document):
+    effect: float | None = Field(None, ge=-1e9, le=1e9, description="Arm minus control. The plan's, if left out.")
+
+
+def list_looks(*, db: Database, trial_id: str) -> list[Look]:
+    with db.transaction() as session:
+        return [look_of(event) for event in events_of(session, trial_id, LookTaken)]
+
+
+def look_of(event: AuditEvent) -> Look:
+    return Look(**event.details, taken_at=event.at, taken_by=event.actor_name)
+
+
+def find_look(*, db: Database, trial_id: str, number: int) -> Look:
+    looks = list_looks(db=db, trial_id=trial_id)
+    if not 1 <= number <= len(looks):
+        raise NotFound(f"There is no look {number}. This trial has had {len(looks) or 'none'}.")
+    return looks[number - 1]
+
+
+def open_report(*, db: Database, actor: Actor, trial: TrialView, number: int) -> OpenReport:
+    """Made from the blinded tables, which only grow. So it never changes, and cannot depend on an arm."""
+    look = find_look(db=db, trial_id=trial.id, number=number)
+    design = designs_of(db, trial.id)[look.design_version]
+    frozen = recruitment.subjects(db=db, actor=actor, trial=trial, before=look.last_event + 1)
+    pooled = describe(design, [subject for batch in batches(frozen) for subject in batch])
+    return OpenReport(**dict(look), mode=trial.mode, target_size=design.target_size, pooled=pooled)
+
+
+def size_again(*, db: Database, trial: TrialView, effect: float | None) -> BlindedSize:
+    with db.transaction() as session:
+        known = [standing.outcomes for standing in standings(session, trial.id).values()]
+    primary = [own[outcome.name] for outcome in trial.design.outcomes[:1] for own in known if outcome.name in own]
+    return blinded_size(trial.design, primary, effect)

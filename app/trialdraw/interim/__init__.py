@@ -1,0 +1,1 @@
+"""Looks, their closed reports, and the data monitoring committee's recommendations."""

@@ -1,0 +1,81 @@
+"""A look's data. The tables only grow, so a position in the trail freezes them, and a hash shows that it has."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import rfc8785
+from pydantic import BaseModel
+
+from trialdraw.analysis.live import Row
+from trialdraw.api.listing import batches
+from trialdraw.audit.standings import standings
+from trialdraw.design import Design
+from trialdraw.design.observations import Observation
+from trialdraw.proof.events.looks import LookTaken
+from trialdraw.proof.events.subjects import Values
+from trialdraw.unblinded import allocations
+from trialdraw.unblinded.reading import Unblinded
+
+
+class FrozenSubject(BaseModel):
+    """Stored looks hold hashes of these. A new field needs a default, which is left out of the hash."""
+
+    sequence: int
+    subject_id: str
+    site: str
+    arm: str
+    design_version: int
+    factors: Values
+    corrected_factors: Values | None = None
+    in_error: bool = False
+    withdrawn: bool = False
+    unblinded: bool = False
+    outcomes: dict[str, Observation] = {}
+
+
+def frozen_subjects(reading: Unblinded) -> list[FrozenSubject]:
+    return [FrozenSubject(**dict(subject)) for batch in batches(allocations.subjects(reading)) for subject in batch]
+
+
+def hash_of(subjects: Iterable[FrozenSubject]) -> str:
+    whole = hashlib.sha256()
+    for subject in subjects:
+        whole.update(rfc8785.dumps(subject.model_dump(exclude_defaults=True)) + b"\n")
+    return whole.hexdigest()
+
+
+def rows_of(reading: Unblinded, subjects: Sequence[FrozenSubject], earlier: Sequence[LookTaken]) -> list[Row]:
+    """As the analysis takes them."""
+    designs, periods, first_looks = reading.designs, _periods(reading.designs), _first_looks(reading, earlier)
+    return [
+        Row(
+            **dict(subject),
+            levels=designs[subject.design_version].levels(subject.factors),
+            period=periods[subject.design_version],
+            open_arms=[arm.code for arm in designs[subject.design_version].open_arms],
+            first_look=first_looks.get(subject.subject_id),
+        )
+        for subject in subjects
+    ]
+
+
+def _periods(designs: dict[int, Design]) -> dict[int, int]:
+    """By version. A new period starts whenever the open arms or their ratio change."""
+    periods = {min(designs): 0}
+    for (earlier, old), (version, new) in pairwise(designs.items()):
+        before, after = (([arm.code for arm in design.open_arms], design.ratio) for design in (old, new))
+        periods[version] = periods[earlier] + (before != after)
+    return periods
+
+
+def _first_looks(reading: Unblinded, earlier: Sequence[LookTaken]) -> dict[str, int]:
+    """By subject id, the look that first saw their primary outcome."""
+    first: dict[str, int] = {}
+    for look, outcome in ((look, outcome) for look in earlier for outcome in reading.design.outcomes[:1]):
+        with reading.db.transaction() as session:
+            stood = standings(session, reading.trial_id, before=look.last_event + 1)
+        for subject_id, standing in stood.items():
+            if (known := standing.outcomes.get(outcome.name)) and not known.missing:
+                first.setdefault(subject_id, look.number)
+    return first

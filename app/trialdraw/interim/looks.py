@@ -1,0 +1,101 @@
+"""Taking a look, and reading one. The trail is a look's only record."""
+
+from trialdraw.access.actors import Actor
+from trialdraw.access.notices import tell
+from trialdraw.analysis import live
+from trialdraw.audit.closed_tables import opened
+from trialdraw.audit.tables import events_of
+from trialdraw.blinded.descriptions import describe
+from trialdraw.blinded.looks import find_look
+from trialdraw.database.connections import Database
+from trialdraw.interim.frozen import FrozenSubject, frozen_subjects, hash_of, rows_of
+from trialdraw.interim.recommendations import recommendations_of
+from trialdraw.interim.schemas import ClosedReport, NewLook, Report
+from trialdraw.problems import Conflict, Problem, Unavailable
+from trialdraw.proof.events.looks import LookTaken
+from trialdraw.trials.lock import locked_trial
+from trialdraw.unblinded.reading import Unblinded, as_it_stands, unblind
+
+_ATTEMPTS = 3
+
+
+def take_look(*, db: Database, actor: Actor, trial_id: str, wanted: NewLook) -> tuple[int, bool]:
+    """Returns the look's number, and whether it is new. The trial is locked only to record it."""
+    for _ in range(_ATTEMPTS):
+        earlier = taken_looks(db, trial_id)
+        reading = as_it_stands(db=db, actor=actor, trial_id=trial_id)
+        if not reading.stored_design.version:
+            raise Conflict("This trial is still a draft, so there is nothing to look at.")
+        subjects = frozen_subjects(reading)
+        data_hash = hash_of(subjects)
+        if repeated := _repeated(earlier, data_hash, wanted):
+            return repeated.number, False
+        event = LookTaken(
+            **dict(wanted),
+            number=len(earlier) + 1,
+            last_event=reading.position - 1,
+            design_version=reading.stored_design.version,
+            data_hash=data_hash,
+            report=_report(reading, subjects, earlier, wanted).model_dump(mode="json"),
+        )
+        if _record(db, actor, trial_id, event):
+            return event.number, True
+    raise Unavailable("The trial was amended or looked at each time that this look was computed. Send it again.")
+
+
+def closed_report(*, db: Database, actor: Actor, trial_id: str, number: int) -> ClosedReport:
+    look = find_look(db=db, trial_id=trial_id, number=number)
+    reading = unblind(db=db, actor=actor, trial_id=trial_id, view=f"looks/{number}")
+    taken = taken_looks(db, trial_id)[number - 1]
+    with db.transaction(snapshot=True) as session:
+        advice = [one for one in recommendations_of(session, trial_id) if one.look == number]
+    about = dict(look) | {"mode": reading.mode, "data_hash": taken.data_hash, "recommendations": advice}
+    return ClosedReport.model_validate(about | taken.report | {"stage": None})
+
+
+def data_of(reading: Unblinded, number: int) -> tuple[Unblinded, list[FrozenSubject]]:
+    """The trial as the look saw it, and its subjects."""
+    find_look(db=reading.db, trial_id=reading.trial_id, number=number)
+    look = taken_looks(reading.db, reading.trial_id)[number - 1]
+    then = reading.back_at(look.last_event, look.design_version)
+    subjects = frozen_subjects(then)
+    if hash_of(subjects) != look.data_hash:
+        raise Problem(f"The stored data are no longer those of look {number}. Replay the trial to find what changed.")
+    return then, subjects
+
+
+def taken_looks(db: Database, trial_id: str) -> list[LookTaken]:
+    with db.transaction() as session:
+        return [look for _, look in opened(session, trial_id, LookTaken)]
+
+
+def _repeated(earlier: list[LookTaken], data_hash: str, wanted: NewLook) -> LookTaken | None:
+    """The last look, if it saw these data and did all that is now asked."""
+    if not earlier or (last := earlier[-1]).data_hash != data_hash:
+        return None
+    return last if last.final >= wanted.final and last.safety_only <= wanted.safety_only else None
+
+
+def _report(reading: Unblinded, subjects: list[FrozenSubject], earlier: list[LookTaken], wanted: NewLook) -> Report:
+    design = reading.design
+    findings = live.take_look(
+        design,
+        rows_of(reading, subjects, earlier),
+        [live.Findings.model_validate(look.report) for look in earlier],
+        activated=reading.designs[1],
+        **dict(wanted),
+    )
+    by_arm = {arm.code: describe(design, [one for one in subjects if one.arm == arm.code]) for arm in findings.arms}
+    return Report(**dict(findings), pooled=describe(design, subjects), by_arm=by_arm)
+
+
+def _record(db: Database, actor: Actor, trial_id: str, look: LookTaken) -> bool:
+    """Unless an amendment or another look has overtaken it. Then nobody sees it, and it is computed again."""
+    with locked_trial(db, trial_id) as trial:
+        taken = len(events_of(trial.session, trial.id, LookTaken))
+        if (trial.design_version, taken + 1) != (look.design_version, look.number):
+            return False
+        trial.record(look, by=actor)
+        body = f"The closed report of look {look.number} is ready for the committee."
+        tell(trial, ["dmc"], subject=f"look {look.number}", body=body, page=f"/looks/{look.number}/closed")
+    return True

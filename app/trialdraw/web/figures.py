@@ -1,0 +1,23 @@
+"""Statistics as a page shows them. One that is not there is a dash."""
+
+from math import floor, log10
+
+_NONE = "\N{EN DASH}"
+
+
+def figure(value: float | None, absent: str = _NONE) -> str:
+    """To three significant digits, without an exponent where it can be helped."""
+    if value is None:
+        return absent
+    places = 2 - floor(log10(abs(value))) if value else 0
+    return (f"{value:,.{max(places, 0)}f}" if places < 8 else f"{value:.2e}").replace("-", "\N{MINUS SIGN}", value < 0)
+
+
+def p_value(p: float | None) -> str:
+    return "< 0.00001" if p is not None and p < 1e-5 else figure(p)
+
+
+def percent(share: float | None, *, exact: bool = False) -> str:
+    if share is None:
+        return _NONE
+    return f"{100 * share:g}%" if exact else f"{share:.0%}"
