@@ -136,6 +136,7 @@ ROUTES = {
     f"POST {T}/unblinded/looks": (STATISTICIAN, 201, "active", None),
     f"GET {LOOK}": (["statistician", "dmc"], 200, "active", None),
     f"GET {LOOK}/data": (STATISTICIAN, 200, "active", None),
+    f"GET {LOOK}/rerandomization": (["statistician", "dmc"], 200, "active", None),
     f"POST {LOOK}/recommendations": (["dmc"], 201, "active", STOP),
     f"POST {LOOK}/recommendations/{{number}}/acceptance": (STATISTICIAN, 201, "active", None),
     f"GET {KITS}": (PHARMACIST, 200, "draft", None),
@@ -164,7 +165,7 @@ def prepare(server, route):
     """A trial in which the route can succeed, and a function that calls it with a token."""
     _, _, status, body = ROUTES[route]
     blinding = "open" if "paper" in route or "doses" in route else "double"
-    method = {"name": "three_plus_three"} if "doses" in route else LIST
+    method = {"name": "three_plus_three"} if "doses" in route else BLOCKS if "rerandom" in route else LIST
     trial = Trial(server, blinding=blinding, design=design(method=method, outcomes=[RELAPSE], kits="kit" in route))
     if method == LIST and "candidate_id" not in route:  # A draft that has a list cannot take another method.
         ok(trial.upload("arm\nA\nB\n"), 201)

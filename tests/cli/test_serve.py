@@ -9,6 +9,7 @@ import psutil
 import psycopg
 import pytest
 
+from tests.support.people import Browser, words
 from tests.support.servers import ADMIN_TOKEN, Server, have_ended, run, wait_for
 from tests.support.trials import Trial
 
@@ -21,6 +22,9 @@ def test_the_demos_own_lines_randomize_a_subject_and_ctrl_c_leaves_nothing_behin
             enrol, unblind = re.findall(r"curl .*", server.ready().output)
             answer, arms = (json.loads(run(*shlex.split(line), "--noproxy", "*").stdout) for line in (enrol, unblind))
             assert [item["code"] for item in arms["items"]] == [answer["code"]]
+            committee, said = Browser(server), dict(re.findall(r"(\w+): (\S+)$", server.output, re.MULTILINE))
+            committee.sign_in(said["Committee"], said["Password"])
+            assert "Active against Placebo" in words(committee.open(re.search(r"http\S+/closed", server.output)[0]))
             family = server.family()
             sockets = Path((parent / "dätä folder/postgres/postmaster.pid").read_text().splitlines()[4])
             assert server.press_ctrl_c() == 0

@@ -157,3 +157,20 @@ def test_the_manager_reestimates_the_size_from_pooled_outcomes(server):
     trial.look()
     assert "combination test" in problem(trial.amend(target_size=200), 409)["detail"]
     assert "margin" in problem(trial.amend(analysis={"effect": 0.5, "margin": 0.2}), 409)["detail"]
+
+
+def test_the_rerandomization_test_runs_the_trials_own_method(server):
+    trial = MonitoredTrial(server, method={"name": "permuted_blocks", "block_sizes": [2]})
+    trial.grow(8, lambda row: {"name": "score", "value": (row["arm"] == "B") * row["sequence"]})
+    trial.look()
+    [found] = trial.dmc.read(f"{LOOKS}/1/rerandomization")["comparisons"]
+    assert found["p"] == pytest.approx(1 / 2**4, abs=4 * found["se"])
+    assert trial.dmc.read(f"{LOOKS}/1/rerandomization")["comparisons"] == [found]
+
+
+def test_a_response_adaptive_trial_is_looked_at_and_rerandomized(server):
+    trial = MonitoredTrial(server, method={"name": "play_the_winner"}, outcomes=[RELAPSE])
+    for _ in range(4):
+        trial.grow(4, lambda row: {"value": row["arm"] == "A"})
+    assert trial.look()["comparisons"][0]["estimate"] == -1
+    assert trial.dmc.read(f"{LOOKS}/1/rerandomization")["comparisons"][0]["p"] < 0.01

@@ -41,6 +41,8 @@ def test_a_look_leads_to_a_recommendation_and_a_stopped_trial(new_page, server, 
     expect(chair.get_by_role("heading", name="Madeupzumab against Saline")).to_contain_text("Efficacy")
     expect(chair.get_by_role("img")).to_have_count(2)
     expect(chair.get_by_role("link", name="Download")).to_have_count(0)
+    press(chair, "Add the re-randomization test")
+    expect(chair.locator(".beside")).to_contain_text("from 10,000 runs")
     follow(chair, "Record a recommendation")
     chair.get_by_label("Stop the trial").check()
     fill(chair, {"Reason": MARKUP})

@@ -5,18 +5,15 @@ from typing import Any
 from trialdraw.access.actors import Actor
 from trialdraw.api.listing import Fetch, Sheet, in_memory
 from trialdraw.audit.standings import MARKS, outcome_cells, outcome_columns
-from trialdraw.blinded.looks import find_look
 from trialdraw.database.connections import Database
 from trialdraw.interim.frozen import FrozenSubject
-from trialdraw.interim.looks import data_of
-from trialdraw.unblinded.reading import unblind
+from trialdraw.interim.looks import reopen
 
 
 def read(
     *, db: Database, actor: Actor, trial_id: str, number: int
 ) -> tuple[Fetch[FrozenSubject], Sheet[FrozenSubject]]:
-    find_look(db=db, trial_id=trial_id, number=number)
-    then, subjects = data_of(unblind(db=db, actor=actor, trial_id=trial_id, view=f"looks/{number}/data"), number)
+    _, then, subjects = reopen(db=db, actor=actor, trial_id=trial_id, number=number, view="data")
     factors = [factor.name for factor in then.design.factors_since(*then.designs.values())]
     columns = ["sequence", "subject_id", "site", "arm", "design_version", *factors, *outcome_columns(then.design)]
     columns += [*(f"corrected:{name}" for name in factors), *(f"mark:{mark}" for mark in MARKS.values())]

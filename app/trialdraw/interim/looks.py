@@ -53,15 +53,18 @@ def closed_report(*, db: Database, actor: Actor, trial_id: str, number: int) -> 
     return ClosedReport.model_validate(about | taken.report | {"stage": None})
 
 
-def data_of(reading: Unblinded, number: int) -> tuple[Unblinded, list[FrozenSubject]]:
-    """The trial as the look saw it, and its subjects."""
-    find_look(db=reading.db, trial_id=reading.trial_id, number=number)
-    look = taken_looks(reading.db, reading.trial_id)[number - 1]
+def reopen(
+    *, db: Database, actor: Actor, trial_id: str, number: int, view: str
+) -> tuple[LookTaken, Unblinded, list[FrozenSubject]]:
+    """A look, the trial as it saw it, and its subjects."""
+    find_look(db=db, trial_id=trial_id, number=number)
+    reading = unblind(db=db, actor=actor, trial_id=trial_id, view=f"looks/{number}/{view}")
+    look = taken_looks(db, trial_id)[number - 1]
     then = reading.back_at(look.last_event, look.design_version)
     subjects = frozen_subjects(then)
     if hash_of(subjects) != look.data_hash:
         raise Problem(f"The stored data are no longer those of look {number}. Replay the trial to find what changed.")
-    return then, subjects
+    return look, then, subjects
 
 
 def taken_looks(db: Database, trial_id: str) -> list[LookTaken]:

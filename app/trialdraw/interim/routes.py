@@ -12,6 +12,7 @@ from trialdraw.api.routing import Db, api_router
 from trialdraw.blinded.looks import Look, list_looks
 from trialdraw.interim import look_data, looks, recommendations
 from trialdraw.interim.frozen import FrozenSubject
+from trialdraw.interim.rerandomization import Rerandomization, rerandomize
 from trialdraw.interim.schemas import Acceptance, Advice, ClosedReport, NewLook, Recommendation
 from trialdraw.trials.reading import read_trial
 
@@ -53,6 +54,12 @@ def get_closed_report(db: Db, actor: Reader, trial_id: str, look: int) -> Closed
 def list_look_data(db: Db, actor: Statistician, trial_id: str, look: int, options: ListQuery) -> Any:
     """Each subject as the look saw them."""
     return listing(options, *look_data.read(db=db, actor=actor, trial_id=trial_id, number=look))
+
+
+@router.get("/unblinded/looks/{look}/rerandomization")
+def rerandomize_look(db: Db, actor: Reader, trial_id: str, look: int) -> Rerandomization:
+    """For each comparison, the p-value from running the trial's own method again on its own subjects."""
+    return rerandomize(db=db, actor=actor, trial_id=trial_id, number=look)
 
 
 @router.post("/unblinded/looks/{look}/recommendations", status_code=201)

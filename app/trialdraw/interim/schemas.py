@@ -76,7 +76,3 @@ class ClosedReport(Report):
     design_version: int
     data_hash: str
     recommendations: list[Recommendation]
-
-
-class RerandomizationOptions(Document):
-    replicates: Annotated[int, Field(strict=True, ge=100, le=100_000)] = 10_000

@@ -10,6 +10,7 @@ from trialdraw.api.listing import csv_download
 from trialdraw.api.routing import Db, page_router
 from trialdraw.blinded.looks import SizeOptions, list_looks, open_report, size_again
 from trialdraw.interim import look_data, looks
+from trialdraw.interim.rerandomization import rerandomize
 from trialdraw.interim.schemas import NewLook
 from trialdraw.problems import Fault, Invalid
 from trialdraw.trials.reading import designs_of
@@ -57,9 +58,13 @@ def open_report_page(db: Db, visit: Visiting, actor: Blinded, trial: ThisTrial, 
     return page(visit, "interim/open.html", trial=trial, report=report, limited=actor.sites is not None)
 
 
-@router.get("/trials/{trial_id}/looks/{look:int}/closed")
+@router.api_route("/trials/{trial_id}/looks/{look:int}/closed", methods=["GET", "POST"])
 def closed_report_page(db: Db, visit: Visiting, actor: Reader, trial: ThisTrial, look: int) -> Response:
     report = looks.closed_report(db=db, actor=actor, trial_id=trial.id, number=look)
+    again = None
+    if visit.fields:
+        with visit.keeping_faults():
+            again = rerandomize(db=db, actor=actor, trial_id=trial.id, number=look).comparisons
     designs = designs_of(db, trial.id, revealed=True)
     design = designs[report.design_version]
     names = {arm.code: arm.name or arm.code for arm in design.arms}
@@ -70,6 +75,7 @@ def closed_report_page(db: Db, visit: Visiting, actor: Reader, trial: ThisTrial,
         report=report,
         design=design,
         names=names,
+        again=again,
         paths=[path_plot(comparison, designs[1]) for comparison in report.comparisons],
         curves=[survival_plot(report, place, names) for place in range(len(design.outcomes))],
         is_latest=look == len(list_looks(db=db, trial_id=trial.id)),
