@@ -1,4 +1,5 @@
 import json
+import shutil
 import sys
 
 import pytest
@@ -60,3 +61,21 @@ def test_the_example_plugin_installs_conforms_simulates_runs_live_and_replays(ne
         assert result["balanced"] == pytest.approx([1, 0.6], abs=0.02)
     assert run(TRIALDRAW, "verify", tmp_path / "export", plugins=plugins).returncode == 0
     assert "chen, which is not installed" in run(TRIALDRAW, "verify", tmp_path / "export").stdout
+
+
+@pytest.mark.parametrize(
+    ("needs", "program", "example"),
+    [(sys.executable, sys.executable, "enrol.py"), ("curl", "sh", "enrol.sh"), ("Rscript", "Rscript", "enrol.R")],
+    ids=["Python", "curl", "R"],
+)
+def test_each_short_example_enrols_a_subject_and_shows_a_refusal(server, needs, program, example):
+    if not shutil.which(needs) or (needs == "Rscript" and run(needs, "-e", "library(httr2)").returncode):
+        pytest.skip(f"{example} needs what is not installed here.")
+    trial = Trial(server)
+    settings = {"url": server.url, "trial": trial.id, "token": trial.edc.token}
+    refused = run(program, EXAMPLES / example, **settings)
+    assert refused.returncode
+    assert "still a draft" in refused.stdout + refused.stderr
+    trial.activate()
+    printed = run(program, EXAMPLES / example, **settings).stdout
+    assert trial.edc.read("/subjects/01-001")["code"] in printed

@@ -13,6 +13,7 @@ from trialdraw.access.guards import check_every_route_is_guarded
 from trialdraw.api.errors import ProblemDocument
 from trialdraw.api.routing import Service
 from trialdraw.connectors.rounds import making_rounds
+from trialdraw.server.examples import add_examples
 from trialdraw.server.failures import handle_failures
 from trialdraw.server.headers import SafeHeaders
 from trialdraw.server.keyed_routes import with_keys
@@ -28,6 +29,7 @@ class _App(FastAPI):
         document = super().openapi()
         problem = ProblemDocument.model_json_schema(ref_template="#/components/schemas/{model}")
         document["components"]["schemas"] |= problem.pop("$defs") | {"ProblemDocument": problem}
+        add_examples(document)
         return document
 
 
