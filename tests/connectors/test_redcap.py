@@ -115,7 +115,9 @@ def test_polls_make_up_for_missed_triggers_outages_and_lost_writes(server, conne
     for record in "12":
         answer = trial.edc.read(f"/subjects/S{record}")
         assert [redcap.value(record, field, event) for field in ("result", "code")] == [answer["arm"], answer["code"]]
-    assert trial.verification() == verified(2)
+    redcap.save(None, "4", trigger=False, event=event, **values | {"screening_id": "S1"})
+    assert "from another record" in connection.problem("4")
+    assert (redcap.value("4", event=event), trial.verification()) == ("", verified(2))
     log = json.dumps(connection.log())
     assert [words in log for words in ("502", "connection broke", "sham", "verum")] == [True, True, False, False]
 

@@ -12,14 +12,16 @@ from trialdraw.connectors.tables import Connection
 from trialdraw.database.connections import Database, sql
 from trialdraw.enrolment.enrol import Enrolment, enrol, look_up
 from trialdraw.enrolment.schemas import NewSubject, Randomization
-from trialdraw.problems import NotFound
+from trialdraw.problems import Conflict, NotFound
 from trialdraw.trials.lock import locked_trial
+from trialdraw.validation import quoted
 from trialdraw.vault import Vault
 
 WHOLE = ""
 """What a problem is about when it is the connection's own."""
 LEASE = timedelta(seconds=90)
 MOST_ENTRIES = 10_000
+_ACTOR = "connection:"
 _BETWEEN_MAILS = timedelta(minutes=15)
 
 _LOG = """
@@ -66,14 +68,22 @@ class Journal:
         except NotFound:
             return None
 
-    def enrol(self, request: NewSubject, *, user: str = "") -> Enrolment:
-        trial_id = self.connection.trial_id
-        return enrol(db=self.db, vault=self.vault, actor=self.actor(user), trial_id=trial_id, request=request)
+    def enrol(self, request: NewSubject, actor: Actor) -> Enrolment:
+        """Two records that were given one id are two people, and must not share an allocation."""
+        made = enrol(db=self.db, vault=self.vault, actor=actor, trial_id=self.connection.trial_id, request=request)
+        if made.by.startswith(_ACTOR) and made.by != actor.id:
+            raise Conflict(
+                f"Subject {quoted(request.subject_id)} was randomized from another record or connection. Check the id."
+            )
+        return made
 
-    def actor(self, user: str = "") -> Actor:
+    def actor(self, *, record: str = "", user: str = "") -> Actor:
         """It sees what the role `edc` does. `user` is who the other system says is at its keyboard."""
-        name = self.connection.name
-        return Actor(f"connection:{self.connection.id}", f"{name} ({storable(user)[:100]})" if user else name)
+        actor_id, name = f"{_ACTOR}{self.connection.id}", self.connection.name
+        return Actor(
+            f"{actor_id}/{storable(record)}" if record else actor_id,
+            f"{name} ({storable(user)[:100]})" if user else name,
+        )
 
     def log(self, about: str, message: str, *, ok: bool = True) -> None:
         self._run(_LOG, about, message, ok=ok, most=MOST_ENTRIES)

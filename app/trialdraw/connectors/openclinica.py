@@ -75,7 +75,7 @@ def randomise(journal: Journal, form: Form) -> str:
         site = _site_code(settings, _required(form, "siteIdentifier"))
         request = subject_from(settings, form, subject_id=identifier, site=site)
         _check_there_is_an_answer(journal, settings)
-        enrolment = journal.enrol(request, user=form.get("user", ""))
+        enrolment = journal.enrol(request, journal.actor(user=form.get("user", "")))
         if enrolment.is_new:
             journal.log(identifier, f"Randomized with the code {enrolment.answer.code}.")
         return _result(settings, enrolment.answer)

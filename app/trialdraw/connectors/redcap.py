@@ -98,7 +98,7 @@ class _Visit:
             raise Conflict(f"{settings.ready_field} is on a form or event that repeats. Put it on one that does not.")
         if is_ready and not result:
             request = subject_from(settings, row, subject_id=subject_id, site=self._site(row))
-            self._write_result(record, self.journal.enrol(request).answer)
+            self._write_result(record, self.journal.enrol(request, self.journal.actor(record=record)).answer)
         elif known := self.journal.find(subject_id):
             if not result:
                 raise Conflict("This subject has been randomized. Mark the record as ready to get its result.")
