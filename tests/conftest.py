@@ -1,4 +1,4 @@
-"""One real PostgreSQL for the whole run, and two server processes on one database in it. The first sends mail."""
+"""One real PostgreSQL for the whole run, and two server processes on one database in it. The first calls out."""
 
 import secrets
 
@@ -43,7 +43,7 @@ def mailbox():
 
 @pytest.fixture(scope="session")
 def servers(database, mailbox):
-    with Server.on(database, "--jobs=1", **mailbox.settings) as first, Server.on(database) as second:
+    with Server.on(database, "--jobs=1", **mailbox.settings) as first, Server.on(database, call_out=False) as second:
         yield first.ready(), second.ready()
 
 

@@ -1,5 +1,6 @@
 import json
 import re
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from threading import Event
 
@@ -9,10 +10,15 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from tests.support.kits import KitTrial, kit_file
 from tests.support.outside import Connection, Receiver, Site
 from tests.support.people import Person
-from tests.support.servers import fault, ok, problem, wait_for
+from tests.support.servers import SECRET_KEY, fault, ok, problem, wait_for
 from tests.support.trials import NAMED_ARMS, OPAQUE, RELAPSE, Trial, design, subject
+from trialdraw.connectors import addresses
+from trialdraw.connectors.rounds import making_rounds
 from trialdraw.connectors.webhook_events import SENT
+from trialdraw.database.connections import Database
 from trialdraw.proof.events import KINDS
+from trialdraw.settings import Settings
+from trialdraw.vault import Vault
 
 
 @pytest.fixture
@@ -114,6 +120,20 @@ def test_a_receiver_that_hangs_holds_up_neither_mail_nor_another_webhook(trial, 
         receiver.wait(2)
         assert (slow.log(), len(stuck.requests)) == ([], 1)
         let_go.set()
+
+
+def test_replicas_take_turns_and_take_over_from_one_that_died(trial, receiver, webhook, database, owner, monkeypatch):
+    monkeypatch.setattr(addresses, "_settings", lambda: Settings(allowed_networks="127.0.0.1"))
+    lease = "UPDATE connections SET busy_until = now() + %s::interval WHERE trial_id = %s"
+    wait_for(lambda: owner.execute(f"{lease} AND busy_until <= now()", ["1 hour", trial.id]).rowcount)
+    trial.enrol(4)
+    with closing(Database(database)) as db, making_rounds(db, Vault(SECRET_KEY)), making_rounds(db, Vault(SECRET_KEY)):
+        assert receiver.requests == []
+        owner.execute(lease, ["0", trial.id])
+        trial.enrol(4, first=5)
+        wait_for(lambda: webhook.api.read()["waiting"] == 0, every=0.2)
+        wait_for(lambda: owner.execute(f"{lease} AND busy_until <= now()", ["1 hour", trial.id]).rowcount)
+    assert subjects(receiver.wait(8)) == [f"S{number}" for number in range(1, 9)]
 
 
 def test_twin_trials_send_the_same_and_never_an_arm(server):

@@ -19,7 +19,7 @@ from trialdraw.problems import Unavailable
 from trialdraw.trials.tables import Trial
 from trialdraw.vault import Vault
 
-_TICK_SECONDS = 1
+_TICK_SECONDS = 0.5
 _MOST_AT_ONCE = 32
 _LONGEST_WAIT = 3600
 _FAILURES_BEFORE_MAIL = 9
