@@ -40,6 +40,7 @@ SIMULATION = {"design": design(), "subjects": 2, "replicates": 2}
 C = f"{T}/connections/{{connection_id}}"
 QUESTIONS = {"sex": {"field": "question1"}, "age": {"field": "question2"}}
 CONNECTION = {"name": "New", "openclinica": {"factors": QUESTIONS}}
+HISTORY = b"subject_id,site,arm,randomized_at,sex,age\nS1,01,A,2020-03-25,F,50\n"
 CANDIDATE = {"method": BLOCKS, "subjects": 2}
 
 # Route: the roles that may call it, the status that they get, the trial's status beforehand, and a body.
@@ -129,6 +130,9 @@ ROUTES = {
     f"PUT {T}/unblinded/method": (STATISTICIAN, 200, "draft", LIST),
     f"GET {T}/unblinded/lists": (STATISTICIAN, 200, "active", None),
     f"POST {T}/unblinded/lists": (STATISTICIAN, 201, "active", b"arm\nA\n"),
+    f"POST {T}/unblinded/history": (STATISTICIAN, 201, "active", HISTORY),
+    f"POST {T}/imports/sites": (MANAGERS, 201, "active", b"code\n03\n"),
+    f"POST {T}/imports/outcomes": (ENROLLERS, 201, "active", b"subject_id,relapse\nS2,1\n"),
     f"DELETE {T}/unblinded/lists": (STATISTICIAN, 204, "draft", None),
     f"GET {T}/looks": (EVERYONE, 200, "active", None),
     f"GET {T}/blinded/looks/{{look}}": (BLINDED_ROLES, 200, "active", None),
@@ -172,7 +176,7 @@ def prepare(server, route):
     if "kit" in route:
         stock_up(trial)
     if status != "draft":
-        trial.activate().enrol(1, first=2)
+        trial.activate().enrol(0 if "unblinded/history" in route else 1, first=2)
     for step in {"paused": ["/pause"], "locked": ["/lock"], "released": ["/lock", "/release"]}.get(status, []):
         ok(trial.admin.post(step))
     names = {"trial_id": trial.id, "code": "02", "subject_id": "S2", "name": "relapse"}

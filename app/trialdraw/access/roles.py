@@ -22,6 +22,7 @@ class Permission(StrEnum):
     OUTCOMES_READ = "outcomes.read"
     """In whatever list of subjects the role may read."""
     PAPER_ENTER = "paper.enter"
+    HISTORY_IMPORT = "history.import"
     BLINDED_READ = "blinded.read"
     AUDIT_VERIFY = "audit.verify"
     ARMS_READ = "arms.read"
@@ -70,6 +71,7 @@ _STATISTICIAN = _ANYONE | {
     Permission.ALLOCATIONS_READ,
     Permission.OUTCOMES_READ,
     Permission.METHOD_MANAGE,
+    Permission.HISTORY_IMPORT,
     Permission.DOSES_READ,
     Permission.LOOKS_MANAGE,
     Permission.LOOKS_READ,

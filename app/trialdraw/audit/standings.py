@@ -23,6 +23,7 @@ from trialdraw.proof.events.subjects import (
 )
 
 MARKS = {MarkedInError.kind: "in_error", SubjectWithdrawn.kind: "withdrawn", SubjectUnblinded.kind: "unblinded"}
+ALL_MARKS = (*MARKS.values(), "from_paper", "imported")
 _KINDS = [*MARKS, FactorsCorrected.kind, KitReplaced.kind, OutcomeRecorded.kind, OutcomeTakenBack.kind]
 _KINDS += [TreatmentSwitched.kind, SwitchTakenBack.kind]
 
@@ -70,7 +71,7 @@ def standings(
 
 def standing_columns(factors: Iterable[str]) -> list[str]:
     """For a spreadsheet. No factor's name has a colon, so none can be taken for one of these."""
-    return [*(f"corrected:{name}" for name in factors), *(f"mark:{mark}" for mark in (*MARKS.values(), "from_paper"))]
+    return [*(f"corrected:{name}" for name in factors), *(f"mark:{mark}" for mark in ALL_MARKS)]
 
 
 def kit_columns(designs: Iterable[Design]) -> list[str]:
@@ -86,7 +87,7 @@ def outcome_columns(design: Design) -> list[str]:
 
 
 def standing_cells(subject: Standing) -> dict[str, object]:
-    marks = {f"mark:{mark}": getattr(subject, mark) for mark in (*MARKS.values(), "from_paper")}
+    marks = {f"mark:{mark}": getattr(subject, mark) for mark in ALL_MARKS}
     cells = marks | {f"corrected:{name}": value for name, value in (subject.corrected_factors or {}).items()}
     cells["replacement:kit"] = subject.replacement_kit
     return cells | outcome_cells(subject.outcomes)

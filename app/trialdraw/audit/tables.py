@@ -48,6 +48,12 @@ def last_position(session: Session, trial_id: str) -> int:
     return session.scalar(select(func.max(AuditEvent.position)).where(AuditEvent.trial_id == trial_id)) or 0
 
 
+def events_after(session: Session, trial_id: str, position: int) -> list[tuple[str, str | None]]:
+    """Each one's kind, and the subject that it names."""
+    query = select(AuditEvent.kind, col(AuditEvent.details)["subject_id"].as_string())
+    return list(session.exec(query.where(AuditEvent.trial_id == trial_id, AuditEvent.position > position)))
+
+
 def events_of(session: Session, trial_id: str, *kinds: type[TrialEvent]) -> list[AuditEvent]:
     """For kinds that a trial has few of."""
     query = select(AuditEvent).where(AuditEvent.trial_id == trial_id, col(AuditEvent.kind).in_(k.kind for k in kinds))

@@ -20,6 +20,7 @@ class BlindedSubject(Standing):
     site_date: date = Field(description="The day of that, in the site's time zone.")
     design_version: int
     from_paper: bool
+    imported: bool = Field(description="Another system randomized them, before the trial moved here.")
     mode: Mode
 
 

@@ -27,6 +27,7 @@ class Randomization(BaseModel):
     receipt: str = Field(description="The hash of the audit event. Keep it: it exposes a rewritten trail.")
     mode: Mode
     from_paper: bool | None = Field(None, description="Only if it was made on paper, and entered afterwards.")
+    imported: bool | None = Field(None, description="Only if another system made it, before the trial moved here.")
     kit: str | None = Field(None, description="Only in a trial with kits: the first that the subject was given.")
     arm: str | None = Field(None, description="Only in an open trial.")
     dose: float | None = Field(None, description="Only in an open trial whose method sets it: the dose to give.")

@@ -1,18 +1,21 @@
 """The statements that an enrolment runs under the trial's lock. Each is one round trip, by index."""
 
+import json
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from psycopg.types.json import Json
 from sqlmodel import Session
 
-from trialdraw.database.connections import sql
+from trialdraw.database.connections import copy_into, one_round_trip, sql
+from trialdraw.enrolment.closed_tables import Allocation
+from trialdraw.enrolment.tables import EnrolledSubject
 from trialdraw.kits.dispensing import give
 from trialdraw.methods.allocator import Entries
 from trialdraw.proof.chain import Link
-from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled
+from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled, SubjectImported
 from trialdraw.trials.lock import LockedTrial
 from trialdraw.validation import fold
 
@@ -24,7 +27,7 @@ _LOOK_UP = """
         (
             SELECT to_json(known) FROM (
                 SELECT subject_id, site, code, factors, design_version, randomized_at, receipt, kit,
-                    nullif(from_paper, false) AS from_paper, (
+                    nullif(from_paper, false) AS from_paper, nullif(imported, false) AS imported, (
                     SELECT arm FROM allocations WHERE trial_id = %(trial_id)s AND subject_key = %(subject)s
                 ) AS arm, (
                     SELECT notes FROM allocations WHERE trial_id = %(trial_id)s AND subject_key = %(subject)s
@@ -77,13 +80,13 @@ class Found:
 def find(session: Session, trial_id: str, *, subject_id: str, site: str = "") -> Found:
     names = {"trial_id": trial_id, "subject": fold(subject_id), "site": fold(site)}
     while True:
-        code = _random_code()
+        code = random_code()
         [row] = sql(session, _LOOK_UP, names | {"code": code})
         if not row.code_is_taken:
             return Found(row.known, row.site, row.site_is_open, row.timezone or "UTC", code)
 
 
-def _random_code() -> str:
+def random_code() -> str:
     """Like HKT-4821. It owes nothing to the seed, so it can say nothing of the arm."""
     letters = "".join(secrets.choice(_CODE_LETTERS) for _ in range(3))
     return f"{letters}-{secrets.randbelow(10_000):04}"
@@ -105,3 +108,23 @@ def store(trial: LockedTrial, event: SubjectEnrolled, link: Link, entries: Entri
     sql(trial.session, _WRITE, values | {"position": link.position, "receipt": link.hash})
     if event.kit:
         give(trial, event.kit, to=event.subject_id)
+
+
+def store_history(
+    trial: LockedTrial, events: Sequence[SubjectImported], links: Sequence[tuple[int, str]], entries: Entries
+) -> None:
+    rows = [
+        vars(event)
+        | {name: json.dumps(getattr(event, name)) for name in ("factors", "weights", "notes")}
+        | dict.fromkeys(["key", "subject_key"], fold(event.subject_id))
+        | {"trial_id": trial.id, "position": position, "receipt": receipt, "from_paper": False, "imported": True}
+        for event, (position, receipt) in zip(events, links, strict=True)
+    ]
+    copy_into(trial.session, EnrolledSubject, rows)
+    copy_into(trial.session, Allocation, rows)
+    save_entries(trial, entries)
+    trial.change(enrolled=len(events))
+    with one_round_trip(trial.session):
+        for event in events:
+            if event.kit:
+                give(trial, event.kit, to=event.subject_id)

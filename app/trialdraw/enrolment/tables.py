@@ -33,5 +33,6 @@ class EnrolledSubject(SQLModel, table=True):
     """That of its audit event."""
     receipt: str
     from_paper: bool = False
+    imported: bool = False
     kit: str | None = None
     """The first that they were given."""

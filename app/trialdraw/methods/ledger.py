@@ -76,6 +76,14 @@ class Ledger:
             if sign > 0:
                 self._observe(entries, enrolled, sign)
 
+    def take_over(self, entries: Entries, enrolled: Enrolled, *, takes_place: bool) -> None:
+        """A subject from another system's history."""
+        if takes_place:
+            subject, choice = self._recall(enrolled.site, enrolled.factors), Choice(enrolled.arm, enrolled.slot)
+            self.allocate(entries, subject, Offer({}, dict(enrolled.notes)), choice)
+        else:
+            self.count(entries, enrolled)
+
     def revise(self, entries: Entries, before: Enrolled, after: Enrolled) -> None:
         if replace(before, outcomes=after.outcomes) != after:
             self.count(entries, before, -1)

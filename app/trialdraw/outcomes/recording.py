@@ -36,7 +36,7 @@ def record_outcome(
         if after != before:
             trial.must_be(*UNLOCKED, to="record an outcome")
             if given.reason is None:
-                _check_needs_no_reason(before, after)
+                check_needs_no_reason(before, after)
             _tell_method(trial, ledger, subject, outcome, after)
             event = OutcomeRecorded(**subject.named, outcome=outcome.name, observation=after, reason=given.reason)
             trial.record(event, by=actor)
@@ -64,7 +64,7 @@ def outcome_named(design: Design, name: str) -> Outcome:
     raise NotFound(f"This trial has no outcome {quoted(name)}. Its design has: {known}.")
 
 
-def _check_needs_no_reason(before: Observation | None, after: Observation) -> None:
+def check_needs_no_reason(before: Observation | None, after: Observation) -> None:
     if before and not after.extends(before):
         raise Invalid(Fault("reason", f"Say why it is changing. It now stands as: {in_words(before)}."))
     if after.missing:

@@ -10,13 +10,14 @@ from trialdraw.problems import Problem
 from trialdraw.proof.chain import ChainCheck, Link, join, matches
 from trialdraw.proof.events import Json
 from trialdraw.proof.events.kits import KitReplaced
-from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled, SubjectRandomized
+from trialdraw.proof.events.subjects import EnteredFromPaper, SubjectEnrolled, SubjectImported, SubjectRandomized
 from trialdraw.proof.events.trials import ENDED
 from trialdraw.proof.replay import Replay
 from trialdraw.validation import fold
 
 FORMAT_VERSION = 2
-"""Format 1 is the same, with fewer kinds of event and no `from_paper`."""
+"""Format 1 is the same, with fewer kinds of event and no `from_paper` or `imported`."""
+_UNMARKED = {"from_paper": False, "imported": False}
 
 
 class Header(BaseModel):
@@ -88,7 +89,7 @@ class Verifier:
         if isinstance(event, SubjectEnrolled):
             if record.stored is None:
                 problems.append("its subject or allocation is missing from the tables")
-            elif differing := _differences({"from_paper": False} | record.stored, _as_stored(event, record.event)):
+            elif differing := _differences(_UNMARKED | record.stored, _as_stored(event, record.event)):
                 problems.append(f"the tables hold another {', '.join(differing)} for {event.subject_id}")
         return problems
 
@@ -117,6 +118,7 @@ class Verifier:
 
 def _as_stored(event: SubjectEnrolled, link: Link) -> Json:
     derived = {"key": fold(event.subject_id), "receipt": link.hash, "from_paper": isinstance(event, EnteredFromPaper)}
+    derived["imported"] = isinstance(event, SubjectImported)
     fields = event.model_dump(include={*SubjectEnrolled.model_fields, "randomized_at"})
     return {"randomized_at": link.at, "kit": None} | fields | derived
 

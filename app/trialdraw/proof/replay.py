@@ -21,8 +21,10 @@ from trialdraw.proof.events.looks import LookTaken, RecommendationAccepted, Reco
 from trialdraw.proof.events.outcomes import OutcomeEvent, OutcomeRecorded
 from trialdraw.proof.events.subjects import (
     FactorsCorrected,
+    HistoryImported,
     MarkedInError,
     SubjectEnrolled,
+    SubjectImported,
     SubjectNoted,
     SubjectRandomized,
     SubjectUnblinded,
@@ -61,6 +63,7 @@ class Replay:
         self.stock = KitStock(seed)
         self._looks = LookOrder()
         self._ledger: Ledger | None = None
+        self._imported = 0
         self._open_sites: dict[str, bool] = {}
         self._lists: defaultdict[tuple[str, ...], ListCheck] = defaultdict(ListCheck)
 
@@ -106,6 +109,10 @@ class Replay:
                 if self.status not in UNLOCKED:
                     yield "a dose was decided after the lock"
                 self.ledger.allocator.set_dose(self.entries, event.arm)
+            case HistoryImported():
+                if self.allocations or self.status not in RUNNING:
+                    yield "a history was imported after other subjects, or while the trial was not running"
+                self._imported = event.subjects
             case SubjectEnrolled():
                 yield from self._enrol(event)
             case SubjectNoted():
@@ -142,17 +149,20 @@ class Replay:
             yield f"subject {event.subject_id} was randomized twice"
         if self.in_force and event.design_version != self.in_force.design_version:
             yield "it names a design that was not in force"
-        slots = len(event.weights.get(event.arm, ()))
-        enrolled = Enrolled(event.sequence, event.site, event.factors, event.arm, event.slot, slots, notes=event.notes)
-        self.subjects[fold(event.subject_id)] = enrolled
+        if isinstance(event, SubjectImported) != (self.allocations <= self._imported):
+            yield "the imported subjects are not those that the history began with"
+        enrolled = self.subjects[fold(event.subject_id)] = enrolled_by(event)
         subject = self.ledger.design.subject(event.site, event.factors)
         if isinstance(event, SubjectRandomized):
             yield from self._check_conduct(event, subject)
             yield from self._check_allocation(event, subject, self.ledger.allocator)
         else:
             if self.status not in UNLOCKED:
-                yield "an allocation was entered from paper after the lock"
-            self.ledger.count(self.entries, enrolled)
+                yield "an allocation was entered from elsewhere after the lock"
+            if isinstance(event, SubjectImported):
+                yield from self._check_rows(event, subject)
+            takes_place = isinstance(event, SubjectImported) and event.takes_place
+            self.ledger.take_over(self.entries, enrolled, takes_place=takes_place)
             if event.kit:
                 yield from self.stock.check_handed_out(event.kit, site=event.site, arm=event.arm)
         if event.kit:
@@ -201,16 +211,21 @@ class Replay:
         if not is_within(self.ledger.design.population, subject.levels):
             yield "the subject was outside the trial's population"
 
+    def _check_rows(self, event: SubjectRandomized | SubjectImported, subject: Subject) -> Iterator[str]:
+        for row in event.list_rows:
+            if not self._lists[self.ledger.design.stratum(subject)].comes_next(row):
+                yield "the row is not the next one of the list that was uploaded"
+        for row in event.list_rows[-1:]:
+            if row.code not in (None, event.code):
+                yield "the code is not the list's"
+            if isinstance(event, SubjectImported) and row.arm != event.arm:
+                yield "the arm is not the list's"
+
     def _check_allocation(self, event: SubjectRandomized, subject: Subject, allocator: Allocator) -> Iterator[str]:
         arms = [arm.code for arm in allocator.design.arms]
-        listed = {}
-        for row in event.list_rows:
-            stratum = self._lists[allocator.design.stratum(subject)]
-            listed[stratum.used] = arms.index(row.arm)
-            if not stratum.comes_next(row):
-                yield "the row is not the next one of the list that was uploaded"
-        if event.list_rows and event.list_rows[-1].code not in (None, event.code):
-            yield "the code is not the list's"
+        used = self._lists[allocator.design.stratum(subject)].used if event.list_rows else 0
+        listed = {place: arms.index(row.arm) for place, row in enumerate(event.list_rows, used)}
+        yield from self._check_rows(event, subject)
 
         draws = SubjectDraws(lambda label: int(event.draws[label], 16), lambda row: listed.get(row, -1))
         draws.noted = event.notes
@@ -230,6 +245,11 @@ class Replay:
         if self.seed and any(u != draw(self.seed, label, event.sequence) for label, u in draws.used.items()):
             yield "a recorded draw is not the seed's"
         self.ledger.allocate(self.entries, subject, offer, choice)
+
+
+def enrolled_by(event: SubjectEnrolled) -> Enrolled:
+    slots = len(event.weights.get(event.arm, ()))
+    return Enrolled(event.sequence, event.site, event.factors, event.arm, event.slot, slots, notes=event.notes)
 
 
 def _method(event: TrialActivated | DesignAmended) -> AnyMethod:

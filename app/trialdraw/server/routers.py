@@ -8,6 +8,7 @@ from trialdraw.connectors import inbound_routes
 from trialdraw.connectors import routes as connectors
 from trialdraw.doses import routes as doses
 from trialdraw.enrolment import routes as enrolment
+from trialdraw.imports import routes as imports
 from trialdraw.interim import routes as interim
 from trialdraw.outcomes import routes as outcomes
 from trialdraw.planning import calculation_routes, candidate_routes
@@ -17,7 +18,7 @@ from trialdraw.subjects import routes as subjects
 from trialdraw.trials import routes as trials
 from trialdraw.unblinded import kit_routes, release_routes
 from trialdraw.unblinded import routes as unblinded
-from trialdraw.web import accounts, connections, docs_page, home_pages, kits, oversight, setup
+from trialdraw.web import accounts, connections, docs_page, files, home_pages, kits, oversight, setup
 from trialdraw.web import interim as interim_pages
 from trialdraw.web import subjects as subject_pages
 from trialdraw.web.doses import committee_pages
@@ -28,6 +29,7 @@ ROUTERS = [
     subjects.router,
     trials.router,
     amendments.router,
+    imports.router,
     access.router,
     account_routes.router,
     blinded.router,
@@ -48,6 +50,7 @@ ROUTERS = [
     *setup.routers,
     *connections.routers,
     *kits.routers,
+    *files.routers,
     committee_pages.router,
     *subject_pages.routers,
     *oversight.routers,

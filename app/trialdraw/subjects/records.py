@@ -1,10 +1,13 @@
 """Subjects as they now stand, with their arms. For whoever holds the trial's lock."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sqlmodel import Session
+
 from trialdraw.access.actors import Actor
+from trialdraw.api.listing import MOST_ITEMS
 from trialdraw.audit.standings import Standing, standings
 from trialdraw.database.connections import sql
 from trialdraw.enrolment import storage
@@ -14,7 +17,8 @@ from trialdraw.trials.lock import LockedTrial
 from trialdraw.validation import fold
 
 _SUBJECTS = """
-    SELECT subject_id, design_version, sequence, site, factors, arm, slot, notes, kit, from_paper,
+    SELECT subject_id, design_version, sequence, site, factors, arm, slot, notes, kit,
+        from_paper OR imported AS made_elsewhere,
         coalesce(json_array_length(weights -> arm), 0) AS slots
     FROM subjects JOIN allocations ON allocations.trial_id = subjects.trial_id AND subject_key = key
     WHERE subjects.trial_id = %(trial_id)s
@@ -26,7 +30,8 @@ class Record:
     subject_id: str
     design_version: int
     kit: str | None
-    from_paper: bool
+    made_elsewhere: bool
+    """On paper, or by the system that the trial moved from."""
     standing: Standing
     enrolled: Enrolled
 
@@ -41,8 +46,18 @@ def record_of(trial: LockedTrial, actor: Actor, subject_id: str) -> Record:
     row = sql(trial.session, f"{_SUBJECTS} AND key = %(key)s", names).fetchone()
     if row is None or not actor.reaches(row.site):
         raise no_such_subject(subject_id)
-    standing = standings(trial.session, trial.id, [row.subject_id])[row.subject_id]
-    return Record(row.subject_id, row.design_version, row.kit, row.from_paper, standing, _enrolled(row, standing))
+    return _record(row, standings(trial.session, trial.id, [row.subject_id])[row.subject_id])
+
+
+def records_of(session: Session, trial_id: str, actor: Actor, subject_ids: Sequence[str]) -> dict[str, Record]:
+    """By folded id: those of them who are at the actor's sites. Without the lock, they may change at once."""
+    found: dict[str, Record] = {}
+    for start in range(0, len(subject_ids), MOST_ITEMS):
+        names = {"trial_id": trial_id, "keys": [fold(one) for one in subject_ids[start : start + MOST_ITEMS]]}
+        rows = sql(session, f"{_SUBJECTS} AND key = ANY(%(keys)s)", names).fetchall()
+        noted = standings(session, trial_id, [row.subject_id for row in rows])
+        found |= {fold(row.subject_id): _record(row, noted[row.subject_id]) for row in rows if actor.reaches(row.site)}
+    return found
 
 
 def everyone(trial: LockedTrial) -> Iterator[Enrolled]:
@@ -58,6 +73,10 @@ def revise(trial: LockedTrial, ledger: Ledger, before: Enrolled, after: Enrolled
     entries = storage.load_entries(trial, keys)
     ledger.revise(entries, before, after)
     storage.save_entries(trial, entries)
+
+
+def _record(row: Any, standing: Standing) -> Record:
+    return Record(row.subject_id, row.design_version, row.kit, row.made_elsewhere, standing, _enrolled(row, standing))
 
 
 def _enrolled(row: Any, standing: Standing) -> Enrolled:

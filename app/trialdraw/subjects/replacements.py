@@ -77,4 +77,4 @@ def _possible_arms(db: Database, trial: LockedTrial, actor: Actor, subject: Reco
     if actor.unblinded or trial.blinding == "open":
         return [subject.enrolled.arm]
     design = ledger_for(db, trial, subject.design_version).design
-    return [arm.code for arm in (design.arms if subject.from_paper else design.open_arms)]
+    return [arm.code for arm in (design.arms if subject.made_elsewhere else design.open_arms)]

@@ -1,6 +1,6 @@
 """The trial's lock. Whatever changes a trial holds it, and records an event before letting go."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,7 +8,7 @@ from datetime import datetime
 from sqlmodel import Session, col, update
 
 from trialdraw.access.actors import Actor, no_such_trial
-from trialdraw.audit.append import append
+from trialdraw.audit.append import Sealed, append, append_all
 from trialdraw.database.connections import Database, sql, timestamp
 from trialdraw.problems import Conflict, Forbidden
 from trialdraw.proof.chain import Link
@@ -50,17 +50,24 @@ class LockedTrial:
             self._append(Signed(event=link.hash, declared=event.meaning), by)
         return link
 
+    def record_all(self, events: Sequence[Sealed], *, by: Actor) -> list[tuple[int, str]]:
+        """For many events that need no signature. Returns each one's position and hash."""
+        links = append_all(self.session, events, **self._envelope(by)) if events else []
+        self.events, self.head = links[-1] if links else (self.events, self.head)
+        return links
+
+    def _envelope(self, by: Actor) -> dict[str, str | int]:
+        return {
+            "trial_id": self.id,
+            "position": self.events + 1,
+            "at": timestamp(self.now),
+            "actor": by.id,
+            "actor_name": by.name,
+            "previous": self.head,
+        }
+
     def _append(self, event: TrialEvent, by: Actor) -> Link:
-        link = append(
-            self.session,
-            event,
-            trial_id=self.id,
-            position=self.events + 1,
-            at=timestamp(self.now),
-            actor=by.id,
-            actor_name=by.name,
-            previous=self.head,
-        )
+        link = append(self.session, event, **self._envelope(by))
         self.events, self.head = link.position, link.hash
         return link
 

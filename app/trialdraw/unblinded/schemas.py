@@ -22,12 +22,13 @@ class UnblindedSubject(Standing, SubjectArm):
     sequence: int
     factors: dict[str, str | int | float] = Field(description="As they were sent: a number is raw.")
     levels: dict[str, str] = Field(description="As the method saw them: a number is banded.")
-    probabilities: dict[str, float] = Field(description="Empty for an allocation that was made on paper.")
+    probabilities: dict[str, float] = Field(description="Empty for an allocation that was made on paper, or imported.")
     slot: int = Field(description="Which of its arm's slots the subject took, from 0.")
     notes: dict[str, float] = Field(description="What the method noted, such as `block_size`.")
     randomized_at: Time
     design_version: int
     from_paper: bool
+    imported: bool
 
 
 class StratumBalance(BaseModel):

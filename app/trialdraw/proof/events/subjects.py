@@ -50,6 +50,29 @@ class EnteredFromPaper(SubjectEnrolled):
     reason: str
 
 
+class HistoryImported(TrialEvent):
+    """The trial has moved here from another system. Its subjects' events follow."""
+
+    kind = "history.imported"
+    public = ("subjects", "source")
+    meaning = "I confirm that these are all of the trial's allocations so far, as they were made."
+
+    subjects: int
+    source: str | None
+
+
+class SubjectImported(SubjectEnrolled):
+    """Allocated by the earlier system. It has a sequence number, but no draw, and its arm's slots all weigh 0."""
+
+    kind = "subject.imported"
+    public = (*SubjectEnrolled.public, "randomized_at")
+
+    randomized_at: str
+    takes_place: bool
+    """In a block, a cohort or a list. If not, they are only counted."""
+    list_rows: list[ListedRow]
+
+
 class SubjectNoted(SubjectEvent):
     """Recorded beside an allocation, which stands."""
 

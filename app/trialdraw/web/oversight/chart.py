@@ -24,6 +24,7 @@ def recruitment_chart(progress: Progress, today: date | None, *, whole: bool) ->
     if progress.activated_at is None:
         return None
     days, start = progress.days, progress.activated_at.date()
+    start = min([start, *(day for day in days if (start - day).days > 1)])  # A trial that moved here began earlier.
     target = progress.target_size if whole else None
     due = start + progress.planned_months * _MONTH if target and progress.planned_months else None
     first, now = min([start, *days]), max([today or start, *days]) + timedelta(days=1)
