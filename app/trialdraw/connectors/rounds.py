@@ -20,6 +20,7 @@ from trialdraw.trials.tables import Trial
 from trialdraw.vault import Vault
 
 _TICK_SECONDS = 0.5
+_GRACE_SECONDS = 5
 _MOST_AT_ONCE = 32
 _LONGEST_WAIT = 3600
 _FAILURES_BEFORE_MAIL = 9
@@ -63,12 +64,16 @@ def making_rounds(db: Database, vault: Vault) -> Iterator[None]:
                 for turn in _claim(db, vault, _MOST_AT_ONCE - len(busy)):
                     busy.append(Thread(target=_take, args=[turn], daemon=True))
                     busy[-1].start()
+        for thread in busy:
+            thread.join()
 
-    Thread(target=keep_going, daemon=True).start()
+    rounds = Thread(target=keep_going, daemon=True)
+    rounds.start()
     try:
         yield
     finally:
         stopping.set()
+        rounds.join(_GRACE_SECONDS)
 
 
 def wait_after(failures: int, *, asked: float = 0) -> float:
