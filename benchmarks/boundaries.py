@@ -39,7 +39,9 @@ def baseline(information: list[float]) -> float:
 
 def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before numpy is imported.
-    from trialdraw.analysis import Plan, boundaries, calculate
+    from trialdraw.analysis import calculate
+    from trialdraw.analysis.bounds import boundaries
+    from trialdraw.design.plans import Plan
 
     print("Looks  O'Brien-Fleming  spending  whole calculator  with binding beta spending     scipy  difference in z")
     for looks in 2, 5, 10, 50:

@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 from tests.analysis.cases import EXAMPLES, REFERENCE, TWO_LOOKS, means
-from trialdraw.analysis import calculate, fisher_product, inverse_normal
+from trialdraw.analysis import calculate
+from trialdraw.analysis.combination import inverse_normal
+from trialdraw.analysis.fisher import fisher_product
 
 
 @pytest.mark.parametrize("combine", [fisher_product, inverse_normal])

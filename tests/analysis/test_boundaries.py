@@ -3,9 +3,10 @@ import pytest
 from scipy import integrate, stats
 
 from tests.analysis.cases import TWO_LOOKS
-from trialdraw.analysis import Plan, boundaries, calculate
-from trialdraw.analysis.bounds import spending_bounds
+from trialdraw.analysis import calculate
+from trialdraw.analysis.bounds import boundaries, spending_bounds
 from trialdraw.analysis.spending import spent
+from trialdraw.design.plans import Plan
 
 
 def size_of_three_looks(t, z):

@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from trialdraw.analysis import Plan, Sample, boundaries, inverse_normal, t_z
+from trialdraw.analysis.bounds import boundaries
 from trialdraw.analysis.circular import circle
+from trialdraw.analysis.combination import inverse_normal
 from trialdraw.analysis.effects import effect_on_means
 from trialdraw.analysis.fisher import fisher_test
+from trialdraw.analysis.statistics import Sample, t_z
 from trialdraw.analysis.unplanned import combined_p
+from trialdraw.design.plans import Plan
 
 TRIALS, ALPHA = 100_000, 0.025
 SLACK = 3 * np.sqrt(ALPHA * (1 - ALPHA) / TRIALS)

@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from tests.analysis.cases import TWO_LOOKS, means, rates
-from trialdraw.analysis import Sample, calculate, score_z, t_z
-from trialdraw.analysis.statistics import null_rates, wald_z
+from trialdraw.analysis import calculate
+from trialdraw.analysis.statistics import Sample, null_rates, score_z, t_z, wald_z
 
 
 def infer(stages, design=TWO_LOOKS, **more):

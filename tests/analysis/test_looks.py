@@ -6,9 +6,11 @@ from scipy import integrate, stats
 
 from tests.analysis.cases import REFERENCE, TWO_LOOKS
 from tests.analysis.trials import Trial, design, having, rows, stage
-from trialdraw.analysis import Plan, boundaries, calculate
-from trialdraw.analysis.live import blinded_size, take_look
+from trialdraw.analysis import calculate
+from trialdraw.analysis.bounds import boundaries
+from trialdraw.analysis.live import Row, blinded_size, take_look
 from trialdraw.design.observations import Observation
+from trialdraw.design.plans import Plan
 from trialdraw.problems import Conflict, Invalid
 
 COMBINED = {**TWO_LOOKS, "combination": "inverse_normal"}
@@ -70,6 +72,7 @@ def test_a_classical_boundary_keeps_its_size_off_schedule(boundary):
     trial, t = Trial(design(**TWO_LOOKS, boundary=boundary)), np.array([0.2, 0.6, 0.8])
     path = only([trial.look(stage(n, A=0, B=1), final=k == 2) for k, n in enumerate((20, 40, 20))][-1]).path
     bounds = [point.efficacy_bound or np.inf for point in path]
+    assert "ends short of its size" in trial.findings[-1].notes[-1]
     assert bounds[0] == pytest.approx(boundaries(Plan(**TWO_LOOKS, boundary=boundary)).efficacy[0])
     correlation = np.sqrt(np.minimum.outer(t, t) / np.maximum.outer(t, t))
     assert 1 - stats.multivariate_normal(cov=correlation, seed=1).cdf(bounds) == pytest.approx(0.025, abs=5e-5)
@@ -120,6 +123,14 @@ def test_an_unplanned_look_keeps_the_conditional_error(combination):
     later = integrate.quad(lambda z: stats.norm.pdf(z) * stats.norm.cdf(intercept + slope * z), -9, early)[0]
     assert stats.norm.sf(early) + later == pytest.approx(left, abs=1e-7)
     assert (low.decision, rejecting.decision) == ("continue", "efficacy")
+
+
+def test_the_last_stage_is_complete_once_every_outcome_is_known_or_lost():
+    trial = Trial(design(**COMBINED))
+    trial.look(stage(A=0, B=3))
+    lost = [Row(arm="A", outcomes={"y": Observation(missing=True)})] * 4
+    found = trial.look(stage(48, A=0, B=3) + lost)
+    assert (found.information, found.final, only(found).efficacy_bound) == (0.98, True, pytest.approx(1.9685956))
 
 
 def test_an_early_final_look_tests_at_the_conditional_error():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from trialdraw.analysis import calculate, log_rank
-from trialdraw.analysis.survival import cox, kaplan_meier
+from trialdraw.analysis import calculate
+from trialdraw.analysis.survival import cox, kaplan_meier, log_rank, log_ranks
 
 RANDOM = np.random.default_rng(3)
 TREATED, STRATUM = np.arange(60) % 2 == 0, RANDOM.integers(3, size=60)
@@ -56,10 +56,10 @@ def test_many_trials_at_once_give_what_each_gives_alone():
     assert log_rank(TIME, events, treated, STRATUM).z == pytest.approx(alone)
 
 
-def test_the_increment_after_a_look_is_the_test_of_those_still_at_risk():
-    looks = np.array([[3], [99]])
-    second = log_rank(np.minimum(TIME, looks), EVENT & (looks >= TIME), TREATED).increments().z[1]
-    assert second == pytest.approx(log_rank(TIME[TIME > 3], EVENT[TIME > 3], TREATED[TIME > 3]).z)
+def test_with_no_ties_the_test_of_coxs_own_hazard_ratio_finds_nothing():
+    time = TIME + np.linspace(0, 0.5, 60)
+    estimate, se = cox(time, EVENT, TREATED, STRATUM)
+    assert log_ranks(time, EVENT, TREATED, STRATUM)(np.exp(estimate)) == pytest.approx((0, se**-2), abs=1e-8)
 
 
 def test_the_hazard_ratio_maximizes_efrons_likelihood():

@@ -1,18 +1,23 @@
 """Analysis plans, simulated: their error rates, their figures, and their agreement with a live look."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from tests.analysis.cases import TWO_LOOKS
 from tests.analysis.trials import Trial, design, rows
+from tests.support import servers
 from trialdraw.analysis import calculate
 from trialdraw.analysis.live import blinded_size
 from trialdraw.design.observations import Observation
 from trialdraw.simulation import Invalid, simulate
+from trialdraw.simulation.inputs import read_design
 from trialdraw.simulation.plan import plan_for
 from trialdraw.simulation.stages import StagedTrials
 
+EXAMPLES = servers.ROOT / "examples/designs/analysis"
 TRIALS, ALPHA = 100_000, 0.025
 LIMIT = ALPHA + 3 * np.sqrt(ALPHA * (1 - ALPHA) / TRIALS)
 COMBINED = {**TWO_LOOKS, "combination": "inverse_normal"}
@@ -98,6 +103,22 @@ def test_a_simulated_trial_put_through_a_live_look_gives_the_same(planned, assum
         latest = run.arms[looks[0].enrolled[one] : run.sizes[one], one]
         assert len(looks) > 2 or {codes[arm] for arm in latest} <= {arm.code for arm in live.design.open_arms}
         assert not live.design.population or not sexes[looks[0].enrolled[one] : run.sizes[one], one].any()
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.iterdir()), ids=lambda path: path.stem)
+def test_each_example_finds_a_large_effect(path):
+    planned = read_design(path)
+    better = 0.1 if planned.outcomes[0].type == "survival" else 0.9
+    assumed = {arm.code: better for arm in planned.arms} | {"A": 0.3}
+    assert simulate(planned, replicates=50, truth=assumed).reject.mean > 0.7
+
+
+def test_the_command_prints_a_plans_figures():
+    printed = servers.run(
+        servers.TRIALDRAW, "simulate", EXAMPLES / "enrichment.json", "--replicates=20", "--truth=A=0", "--truth=B=9"
+    )
+    assert re.search(r"B, subgroup\s+─+\s+enrichment +100.00 ± 0.00 +100.00", printed.stdout), printed.stderr
+    assert re.search(r"Naive error, %.*\s+─+\s+enrichment +0.00 ± 0.00 +0.00 ± 0.00 +100.00", printed.stdout)
 
 
 def test_power_and_expected_size_are_the_calculators():

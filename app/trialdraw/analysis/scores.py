@@ -1,5 +1,6 @@
 """Each hypothesis's stratified test statistic, from the subjects of one trial or of many."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from trialdraw.analysis.hypotheses import Family
 from trialdraw.analysis.numerics import Values, ratio
 from trialdraw.analysis.statistics import Sample, null_rates, z_of_t
-from trialdraw.analysis.survival import log_rank
+from trialdraw.analysis.survival import LogRank, log_ranks
 
 _SMALL_STRATUM = 30
 
@@ -60,7 +61,7 @@ class Strata:
     """The data, tallied. Arrays are (arms or hypotheses, trials, strata)."""
 
     def __init__(self, family: Family, data: Data) -> None:
-        self.family, self.data, self._log_ranks = family, data, dict[float, Scores]()
+        self.family, self.data = family, data
         self._shape = len(family.arms), len(data.seen), int(np.max(data.stratum, initial=0)) + 1
         trial = np.arange(len(data.seen))[:, None]
         cell = (np.asarray(data.arm, np.intp) * self._shape[1] + trial) * self._shape[2] + data.stratum
@@ -101,7 +102,8 @@ class Strata:
     def scores(self, null: float, *, pool_all_arms: bool = False) -> Scores:
         family = self.family
         if family.is_survival:
-            return self._log_ranks.get(null) or self._log_ranks.setdefault(null, self._log_rank(null))
+            fewer, variance = np.array([at(family.effect(null)) for at in self._log_ranks], float).transpose(1, 2, 0)
+            return Scores(-family.sign * fewer, variance, variance, np.full(variance.shape, np.inf))
         difference = self.mean[family.arm_of] - self.mean[family.control]
         slope = self.weight.sum(axis=-1)
         score = family.sign * (self.weight * difference).sum(axis=-1) - null * slope
@@ -138,16 +140,16 @@ class Strata:
         rounding = 1e-24 * (self.n * self.mean**2).sum(axis=(0, 2))
         return ratio(np.where(squares > rounding, squares, 0), df), df
 
-    def _log_rank(self, null: float) -> Scores:
+    @cached_property
+    def _log_ranks(self) -> list[Callable[[float], LogRank]]:
         family, data, tests = self.family, self.data, []
         for arm, in_subgroup in family.hypotheses:
             here = data.seen & ((data.arm == arm) | (data.arm == family.control))
             if in_subgroup:
                 here &= data.stratum % 2 == 1
             time = np.where(here, data.value, -1)  # Gone before any event.
-            tests.append(log_rank(time, here & data.event, data.arm == arm, data.stratum, family.effect(null)))
-        score, variance = np.array(tests, float).transpose(1, 2, 0)
-        return Scores(-family.sign * score, variance, variance, np.full(score.shape, np.inf))
+            tests.append(log_ranks(time, here & data.event, data.arm == arm, data.stratum))
+        return tests
 
     def correlation(self) -> Values:
         """(trials, hypotheses, hypotheses), from the subjects that two comparisons share."""

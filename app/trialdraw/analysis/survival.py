@@ -1,10 +1,11 @@
 """The log-rank test, Cox's hazard ratio and Kaplan-Meier curves, from a time and an event flag for each subject."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from trialdraw.analysis.numerics import Values, ratio, solve, steps
+from trialdraw.analysis.numerics import Values, ratio, solve
 
 
 class _RiskSets(NamedTuple):
@@ -45,23 +46,25 @@ class LogRank(NamedTuple):
     def z(self) -> Values:
         return ratio(self.score, np.sqrt(np.maximum(self.variance, 0)))
 
-    def increments(self) -> "LogRank":
-        """Each stage's own independent part, from the tests at successive looks along the last axis."""
-        return LogRank(steps(self.score), steps(self.variance))
+
+def log_rank(time: Values, event: Values, treated: Values, stratum: Values = 0) -> LogRank:
+    """Subjects run along the last axis, and trials along any others. Strata are numbered from 0."""
+    return log_ranks(time, event, treated, stratum)(1)
 
 
-def log_rank(time: Values, event: Values, treated: Values, stratum: Values = 0, null: float = 1) -> LogRank:
-    """Subjects run along the last axis, and trials along any others. Strata are numbered from 0.
-
-    `null` is the hazard ratio under test.
-    """
+def log_ranks(time: Values, event: Values, treated: Values, stratum: Values) -> Callable[[float], LogRank]:
+    """The test of any hazard ratio, from one sorting of the data."""
     trials = np.broadcast(time, event, treated, stratum).shape[:-1]
     count, strata = int(np.prod(trials)), int(np.max(stratum, initial=0)) + 1
     sets = _risk_sets(time, event, treated, np.arange(count).reshape(*trials, 1) * strata + np.asarray(stratum, int))
-    share = null * sets.treated_at_risk / (sets.at_risk + (null - 1) * sets.treated_at_risk)
-    score = sets.events * share - sets.treated_events
-    variance = sets.events * share * (1 - share) * ratio(sets.at_risk - sets.events, sets.at_risk - 1)
-    return LogRank(*(np.bincount(sets.stratum // strata, x, count).reshape(trials)[()] for x in (score, variance)))
+    trial, ties = sets.stratum // strata, ratio(sets.at_risk - sets.events, sets.at_risk - 1)
+
+    def at(null: float) -> LogRank:
+        share = null * sets.treated_at_risk / (sets.at_risk + (null - 1) * sets.treated_at_risk)
+        score, variance = sets.events * share - sets.treated_events, sets.events * share * (1 - share) * ties
+        return LogRank(*(np.bincount(trial, x, count).reshape(trials)[()] for x in (score, variance)))
+
+    return at
 
 
 def cox(time: Values, event: Values, treated: Values, stratum: Values = 0) -> tuple[float, float] | None:

@@ -63,7 +63,9 @@ class _Look:
         data = self.whole.data
         counted = (data.seen & data.event if family.is_survival else data.seen)[0]
         by_arm = np.bincount(table.arm[0, counted], minlength=len(family.arms))
-        self.progress = Progress(family, design, activated, by_arm, table.members @ counted.astype(int), self._tested())
+        lost = sum(bool(one.missing) for row in table.rows if (one := row.outcomes.get(family.outcome.name)))
+        observed = table.members @ counted.astype(int)
+        self.progress = Progress(family, design, activated, by_arm, observed, self._tested(), lost)
 
     def _tested(self) -> Values:
         """A hypothesis stays in a stage once anyone has seen part of that stage, or its leaving would bias the rest."""
@@ -103,6 +105,7 @@ class _Look:
         else:
             notes.append("There is nothing new to test by, so this look spends nothing. Its data count at the next.")
             if final:
+                notes.append("If the trial ends here, nothing more is rejected.")
                 comparisons = [_ended(comparison) for comparison in comparisons]
         return Findings.model_validate(dict(findings) | fields | {"comparisons": comparisons, "notes": notes})
 

@@ -14,6 +14,8 @@ from trialdraw.analysis.live.summaries import Contrasts
 from trialdraw.analysis.live.timing import Progress
 from trialdraw.analysis.numerics import Values, tail
 
+_NEARLY_ALL = 0.9
+
 
 class Results:
     def __init__(self, history: History, progress: Progress, contrasts: Contrasts, number: int) -> None:
@@ -133,6 +135,8 @@ class Results:
             notes.append("The plan has reached its end, so this look is the final one, and spends what is left.")
         if self.stage.last and stages < planned:
             notes.append(f"The test ends at look {stages} of the {planned} planned, and spends all that is left.")
+        if self.stage.last and stages > 1 and not self.plan.combination and self.stage.amount < _NEARLY_ALL:
+            notes.append("It ends short of its size. Its error is held only if the results played no part in that.")
         if not self.stage.last and stages >= planned:
             how = "from the conditional error that the last one left" if self.plan.combination else "as the plan allows"
             notes.append(f"This interim look was not planned. It spends {how}. Mark the last look as final.")

@@ -27,6 +27,8 @@ class Progress:
     observed: Values
     """The same, by hypothesis."""
     tested: Values
+    lost: int
+    """Subjects whose outcome will never be known."""
 
     @property
     def _planned(self) -> Values:
@@ -87,5 +89,6 @@ class Progress:
         if not plan.combination:
             return Timing(information, information if information < 1 else information / self.growth, final or complete)
         done = before.count if before else 0
+        complete |= not self.family.is_survival and self.count + self.lost >= self.size
         share = (self.count - done) / (self.size - done) if self.size > done else 0.5
         return Timing(information, information, final or (at_the_end and complete), float(np.clip(share, 0.01, 0.99)))
