@@ -46,6 +46,8 @@ def any_trial(chance):
             trial.design = found.proposal.applied_to(trial.design)
         elif "combination" in plan and len(trial.design.arms) == 2:
             trial.design = design(outcome, "ABC", size, **plan)
+        elif "resize" not in plan and chance.random() < 0.5:
+            trial.design = trial.design.model_copy(update={"target_size": chance.choice([None, 10, 500])})
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -38,9 +38,12 @@ def worker(database):
 def test_a_simulation_gives_what_the_function_gives(server):
     body = SHORT | {"population": {"sex": [0.9, 0.1], "site": [0.5, 0.5]}, "time_trend": 2}
     body |= {"truth": {"A": 0.3, "B": {"rate": 0.5}}, "subgroups": [{"where": {"sex": "M"}, "truth": {"B": 0.9}}]}
+    plan = {"information": [0.5, 1], "combination": "inverse_normal", "subgroup": {"sex": ["M"]}, "select": {"best": 1}}
+    body["design"] = body["design"] | {"analysis": plan}
     answer = finished(server.caller(), start(server.caller(), body))
     assert (answer["status"], answer["progress"], answer["error"]) == ("done", 1, None)
     assert answer["seconds"] > 0
+    assert answer["result"]["enriched"]["mean"] > 0
     assert answer["result"] == simulate(**body).model_dump()
 
 

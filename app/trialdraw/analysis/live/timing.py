@@ -70,7 +70,7 @@ class Progress:
 
     @property
     def size(self) -> float:
-        return size_of(self.design) or np.nan
+        return size_of(self.design) or size_of(self.activated) or np.nan
 
     @property
     def growth(self) -> float:
