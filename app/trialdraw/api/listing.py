@@ -78,7 +78,7 @@ def batches(fetch: Fetch[T]) -> Iterator[list[T]]:
         after = found[-1][0]
 
 
-def download(chunks: Iterator[str], file_name: str, media_type: str) -> Response:
+def download(chunks: Iterator[str] | Iterator[bytes], file_name: str, media_type: str) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="{file_name}"'}
     return StreamingResponse(chunks, media_type=media_type, headers=headers)
 

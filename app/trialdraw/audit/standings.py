@@ -24,8 +24,8 @@ from trialdraw.proof.events.subjects import (
 
 MARKS = {MarkedInError.kind: "in_error", SubjectWithdrawn.kind: "withdrawn", SubjectUnblinded.kind: "unblinded"}
 ALL_MARKS = (*MARKS.values(), "from_paper", "imported")
-_KINDS = [*MARKS, FactorsCorrected.kind, KitReplaced.kind, OutcomeRecorded.kind, OutcomeTakenBack.kind]
-_KINDS += [TreatmentSwitched.kind, SwitchTakenBack.kind]
+KINDS_OF_STANDING = [*MARKS, FactorsCorrected.kind, KitReplaced.kind, OutcomeRecorded.kind, OutcomeTakenBack.kind]
+KINDS_OF_STANDING += [TreatmentSwitched.kind, SwitchTakenBack.kind]
 
 
 class Standing(BaseModel):
@@ -46,7 +46,7 @@ def standings(
     """By subject id, as it was stored. `before` is a position in the trail."""
     query = select(AuditEvent.kind, AuditEvent.details).order_by(col(AuditEvent.position))
     if subject_ids is None:
-        query = query.where(AuditEvent.trial_id == trial_id, col(AuditEvent.kind).in_(_KINDS))
+        query = query.where(AuditEvent.trial_id == trial_id, col(AuditEvent.kind).in_(KINDS_OF_STANDING))
     else:
         query = query.where(about(trial_id, subject_ids), AuditEvent.kind != SubjectRandomized.kind)
     if before is not None:
@@ -71,7 +71,7 @@ def standings(
 
 def standing_columns(factors: Iterable[str]) -> list[str]:
     """For a spreadsheet. No factor's name has a colon, so none can be taken for one of these."""
-    return [*(f"corrected:{name}" for name in factors), *(f"mark:{mark}" for mark in ALL_MARKS)]
+    return [*(f"corrected:{name}" for name in factors), *(f"mark:{mark}" for mark in ALL_MARKS), "switch:time"]
 
 
 def kit_columns(designs: Iterable[Design]) -> list[str]:
@@ -89,7 +89,7 @@ def outcome_columns(design: Design) -> list[str]:
 def standing_cells(subject: Standing) -> dict[str, object]:
     marks = {f"mark:{mark}": getattr(subject, mark) for mark in ALL_MARKS}
     cells = marks | {f"corrected:{name}": value for name, value in (subject.corrected_factors or {}).items()}
-    cells["replacement:kit"] = subject.replacement_kit
+    cells |= {"replacement:kit": subject.replacement_kit, "switch:time": subject.switched_at}
     return cells | outcome_cells(subject.outcomes)
 
 

@@ -16,8 +16,9 @@ from trialdraw.audit.tables import AuditEvent
 from trialdraw.blinded.schemas import BlindedSubject, SiteRecruitment, Summary
 from trialdraw.database.connections import Database
 from trialdraw.enrolment.tables import EnrolledSubject
+from trialdraw.exports.dataset import Dataset
 from trialdraw.proof.events.kits import KitReplaced
-from trialdraw.trials.reading import designs_of
+from trialdraw.trials.reading import designs_of, read_trial, view_trial
 from trialdraw.trials.schemas import TrialView
 from trialdraw.validation import fold
 
@@ -32,6 +33,14 @@ def subjects(*, db: Database, actor: Actor, trial: TrialView, before: int | None
             return _blinded(session, trial, query.order_by(col(EnrolledSubject.position)).limit(limit), before)
 
     return fetch
+
+
+def dataset(*, db: Database, actor: Actor, trial_id: str) -> Dataset:
+    before = read_trial(db, trial_id).events + 1
+    trial = view_trial(db=db, actor=actor, trial_id=trial_id)
+    return Dataset(
+        db, trial, subjects(db=db, actor=actor, trial=trial, before=before), subject_sheet(db, trial), before
+    )
 
 
 def latest_subjects(

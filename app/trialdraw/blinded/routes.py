@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import Query
+from fastapi import Query, Response
 from pydantic import Field
 
 from trialdraw.access.actors import Actor
@@ -16,6 +16,7 @@ from trialdraw.blinded import awaited, looks, recruitment, trail
 from trialdraw.blinded.progress import Progress, progress
 from trialdraw.blinded.schemas import BlindedSubject, ChainVerification, Summary
 from trialdraw.blinded.search import AuditSearch
+from trialdraw.exports.downloads import A_DATASET, DataQuery, dataset_download
 from trialdraw.outcomes import history
 from trialdraw.outcomes.schemas import AwaitedOutcomes, OutcomeEntry
 from trialdraw.problems import NotFound
@@ -42,6 +43,12 @@ def list_blinded_subjects(db: Db, actor: Blinded, trial_id: str, options: ListQu
     """Your sites' subjects, in the order of enrolment."""
     trial = view_trial(db=db, actor=actor, trial_id=trial_id)
     return listing(options, recruitment.subjects(db=db, actor=actor, trial=trial), recruitment.subject_sheet(db, trial))
+
+
+@router.get("/data", **A_DATASET)
+def export_blinded_data(db: Db, actor: Blinded, trial_id: str, options: DataQuery) -> Response:
+    """Your sites' subjects and outcomes as a file, with a data dictionary and the history of each value."""
+    return dataset_download(recruitment.dataset(db=db, actor=actor, trial_id=trial_id), options)
 
 
 @router.get("/outcomes", **list_of(OutcomeEntry))

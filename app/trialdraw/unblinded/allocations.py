@@ -17,8 +17,11 @@ from trialdraw.audit.standings import (
 from trialdraw.design import SITE
 from trialdraw.enrolment.closed_tables import Allocation
 from trialdraw.enrolment.tables import EnrolledSubject
+from trialdraw.exports.dataset import Dataset
 from trialdraw.methods.allocator import dose_of
 from trialdraw.methods.doses.d_optimal import DOptimal
+from trialdraw.trials.reading import view_trial
+from trialdraw.trials.schemas import TrialView
 from trialdraw.unblinded.reading import Unblinded
 from trialdraw.unblinded.schemas import Balance, StratumBalance, SubjectArm, UnblindedSubject
 
@@ -104,6 +107,18 @@ def subject_sheet(reading: Unblinded) -> Sheet[UnblindedSubject]:
     columns += ["randomized_at", "design_version", "mode", *standing_columns(factors)]
     columns += outcome_columns(design) if reading.actor.reads_outcomes else []
     return Sheet(f"{reading.trial_id}-unblinded-subjects", columns, cells)
+
+
+def subject_dataset(reading: Unblinded) -> Dataset:
+    return Dataset(reading.db, _view(reading), subjects(reading), subject_sheet(reading), reading.position)
+
+
+def arm_dataset(reading: Unblinded) -> Dataset:
+    return Dataset(reading.db, _view(reading), arms(reading), arm_sheet(reading), reading.position)
+
+
+def _view(reading: Unblinded) -> TrialView:
+    return view_trial(db=reading.db, actor=reading.actor, trial_id=reading.trial_id)
 
 
 def balance(reading: Unblinded) -> Balance:

@@ -9,6 +9,7 @@ from trialdraw.access.guards import requires
 from trialdraw.access.roles import Permission
 from trialdraw.api.listing import ListQuery, download, list_of, listing
 from trialdraw.api.routing import Db, Keys, api_router
+from trialdraw.exports.downloads import A_DATASET, DataQuery, dataset_download
 from trialdraw.trials import status
 from trialdraw.trials.routes import NO_REASON, Manager
 from trialdraw.trials.schemas import Reason, TrialSummary
@@ -43,6 +44,13 @@ def list_released_subjects(db: Db, actor: Member, trial_id: str, options: ListQu
     """Your sites' allocations."""
     reading = release.open_released(db=db, actor=actor, trial_id=trial_id)
     return listing(options, allocations.subjects(reading), allocations.subject_sheet(reading))
+
+
+@router.get("/release/data", **A_DATASET)
+def export_released_data(db: Db, actor: Member, trial_id: str, options: DataQuery) -> Response:
+    """Your sites' subjects with their arms as a file, with a data dictionary and the history of each value."""
+    reading = release.open_released(db=db, actor=actor, trial_id=trial_id)
+    return dataset_download(allocations.subject_dataset(reading), options)
 
 
 @router.get("/release/export", response_class=Response, responses={200: {"content": {JSON_LINES: {}}}})

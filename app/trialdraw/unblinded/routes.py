@@ -11,6 +11,7 @@ from trialdraw.api.listing import ListQuery, download, list_of, listing, short_l
 from trialdraw.api.routing import FILE_BODY, Db, Keys, api_router, uploaded_file
 from trialdraw.audit.schemas import VerificationQuery
 from trialdraw.design.document import MethodChoice
+from trialdraw.exports.downloads import A_DATASET, DataQuery, dataset_download
 from trialdraw.files.columns import Uploaded, UploadOptions
 from trialdraw.lists import uploads
 from trialdraw.proof.export import Verification
@@ -42,6 +43,20 @@ def list_arms(db: Db, actor: Pharmacist, trial_id: str, options: ListQuery) -> A
     """The arms of your sites' subjects."""
     reading = unblind(db=db, actor=actor, trial_id=trial_id, view="arms")
     return listing(options, allocations.arms(reading), allocations.arm_sheet(reading))
+
+
+@router.get("/data", **A_DATASET)
+def export_unblinded_data(db: Db, actor: Analyst, trial_id: str, options: DataQuery) -> Response:
+    """Every subject with their arm and outcomes as a file, with a data dictionary and the history of each value."""
+    reading = unblind(db=db, actor=actor, trial_id=trial_id, view="data")
+    return dataset_download(allocations.subject_dataset(reading), options)
+
+
+@router.get("/arms/data", **A_DATASET)
+def export_arms(db: Db, actor: Pharmacist, trial_id: str, options: DataQuery) -> Response:
+    """The arms and kits of your sites' subjects as a file, without factors or outcomes."""
+    reading = unblind(db=db, actor=actor, trial_id=trial_id, view="arms/data")
+    return dataset_download(allocations.arm_dataset(reading), options)
 
 
 @router.get("/balance")

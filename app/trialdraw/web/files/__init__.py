@@ -1,5 +1,5 @@
 """Pages that take a file, and that give one."""
 
-from trialdraw.web.files import import_pages
+from trialdraw.web.files import export_pages, import_pages
 
-routers = [import_pages.router]
+routers = [import_pages.router, export_pages.router]
