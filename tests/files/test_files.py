@@ -22,6 +22,7 @@ def read(content, **layout):
         " SITE , Arm \n Zürich , A\n007,B".encode(),
         '"Made-up list; version 2"\n\n"arm","site"\n"A","Zürich"\n"B","007"\n'.encode(),
         "arm,site,\nA,Zürich,a note\nB,007\n,,another note\n".encode(),
+        f"```csv\n{PLAIN}```\n".encode(),
         'sep=;\narm;site\nA;Zürich;;;"NOTES:"\nB;="007"\n;;;;more\n'.encode(),
     ],
 )
@@ -41,6 +42,8 @@ def test_rows_keep_the_line_numbers_that_an_editor_shows():
         (b"arm,site,Arm\nA,1,B\n", "Two columns"),
         (b'arm,site\nA,"1\nB,2\n', "Line 2, file: Check the quotation marks"),
         (b"arm,site\nA,Leeds, West\n", "Line 2, file: This row has more cells"),
+        ("arm,site\nA,Москва\n".encode("cp1251"), "Line 2, file: The text here is in another code page"),
+        ("arm,site\nA,Zürich\n".encode() + b"B,\xe9", "Line 2, file: The text here is in another code page"),
         (b"\xd0\xcf\x11\xe0rest", "old .xls"),
         (b"PK\x03\x04rest", "workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not text"),
@@ -92,6 +95,7 @@ def test_the_rest_of_a_column_settles_what_its_comma_means():
         return [as_number(row["x"]) for row in table.rows.values()]
 
     assert numbers("1,234", "0,5") == [1.234, 0.5]
+    assert numbers("1,234.5", "1,500") == numbers("1.234,5", "1.500") == numbers("1 234,5", "1 500") == [1234.5, 1500]
     assert numbers("1,234", "5") == [None, 5]
     with pytest.raises(Invalid, match=r"Line 2, x: '1\.234' could be read two ways"):
         numbers("1.234", "0,5")
@@ -103,3 +107,14 @@ def test_a_level_that_is_a_number_matches_in_any_spelling_but_keeps_its_leading_
     for text in "1", "02", "3,1":
         with pytest.raises(Invalid):
             match("x", text, levels, what="")
+
+
+def test_a_line_break_in_a_cell_is_a_space_unless_it_may_hide_a_row():
+    assert read(b'arm,site\nA,"St\r\nJames"\n')[2]["site"] == "St James"
+    with pytest.raises(Invalid, match="Line 2, site: Must be one line"):
+        read_table(b'arm,site\nA,"1\nB,2"\n', [Column("arm"), Column("site")]).read(dict)
+
+
+def test_an_unquoted_decimal_comma_is_refused_even_if_the_last_column_is_empty():
+    with pytest.raises(Invalid, match="more cells"):
+        read_table(b"x,why\n64,5,\n", [Column("x", is_number=True), Column("why", required=False)])

@@ -110,10 +110,19 @@ def rows_under(header: Header) -> Records:
         # A row that holds only a note, in a column with no heading, is no row.
         if line <= header.line or not any(place < len(record) and fold(record[place]) for place in headed):
             continue
-        if header.delimiter and len(record) > width and not _is_note(record[width], after=last):
+        if header.delimiter and len(record) > width and (
+            not _is_note(record[width], after=last) or _splits_a_number(header, record)
+        ):
             message = f"This row has more cells than the headings. Quote any value that has {header.delimiter!r} in it."
             raise Invalid(Fault("file", message, line=line))
         yield line, record
+
+
+def _splits_a_number(header: Header, record: list[str]) -> bool:
+    """An unquoted 64,5 can push nothing but an empty cell past the headings."""
+    pairs = (",".join(record[place : place + 2]) for column, place in header.found if column.is_number)
+    one_over = header.delimiter == "," and len(record) == len(header.cells) + 1
+    return one_over and any(re.fullmatch(r"[+-]?[0-9]+,[0-9]+", pair) for pair in pairs)
 
 
 def _is_note(cell: str, *, after: Column | None) -> bool:

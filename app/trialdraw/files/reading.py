@@ -13,6 +13,10 @@ from trialdraw.problems import MOST_FAULTS, Fault, Invalid, TooLarge, listed
 from trialdraw.validation import DECIMAL_COMMA, fold, quoted
 
 MOST_ROWS = 100_000
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}})+(?P<decimals>(?![{mark}])[.,][0-9]+)?")
+    for mark in ",. \u202f'\u2019"
+}
 _AS_IT_COMES = Layout()
 
 T = TypeVar("T")
@@ -92,9 +96,19 @@ def read_table(
     present = [column for column in columns if column.name in places]
     for column in present:
         if column.is_number:
+            _drop_thousands_marks(rows, column.name)
             _settle_decimal_mark(rows, column.name)
     unread = [heading for place, heading in enumerate(header.cells) if fold(heading) and place not in places.values()]
     return Table(present, rows, [fold(heading) for heading in header.cells], unread)
+
+
+def _drop_thousands_marks(rows: dict[int, dict[str, str]], name: str) -> None:
+    """If some cell shows what the mark is, as 1,234.5 and 1 234 do, it is that in the whole column."""
+    for mark, grouped in _GROUPED.items():
+        found = [(cells, parts) for cells in rows.values() if (parts := grouped.fullmatch(cells[name]))]
+        if mark not in ",." or any(parts["decimals"] or cells[name].count(mark) > 1 for cells, parts in found):
+            for cells, _ in found:
+                cells[name] = cells[name].replace(mark, "")
 
 
 def _settle_decimal_mark(rows: dict[int, dict[str, str]], name: str) -> None:

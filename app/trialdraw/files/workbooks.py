@@ -11,7 +11,7 @@ from datetime import datetime, time
 from functools import cached_property
 from typing import Any
 
-from trialdraw.files.text import Records
+from trialdraw.files.text import Records, on_one_line
 from trialdraw.problems import Fault, Invalid, Problem, TooLarge
 
 MOST_UNPACKED_BYTES = 60_000_000
@@ -82,7 +82,7 @@ class Workbook:
             return _number(value, cell.number_format)
         if isinstance(value, datetime) and value.time() == time.min:
             return value.date().isoformat()
-        return str(value).strip()
+        return on_one_line(str(value))
 
 
 def _rows(sheet: Any) -> Any:
