@@ -19,7 +19,7 @@ def test_a_trial_moves_here_through_the_pages_and_its_data_are_taken_away(new_pa
     choose(page, ["code", "name"], [(3, "00"), MARKUP])
     press(page, "Import sites")
     at(page, "The file was imported", "import-done")
-    expect(page.get_by_text("1 is new")).to_be_visible()
+    expect(page.get_by_text("New sites: 1. Changed: 0.")).to_be_visible()
 
     page = new_page()
     join(page, trial, role="statistician", sites=None)

@@ -110,8 +110,10 @@ def rows_under(header: Header) -> Records:
         # A row that holds only a note, in a column with no heading, is no row.
         if line <= header.line or not any(place < len(record) and fold(record[place]) for place in headed):
             continue
-        if header.delimiter and len(record) > width and (
-            not _is_note(record[width], after=last) or _splits_a_number(header, record)
+        if (
+            header.delimiter
+            and len(record) > width
+            and (not _is_note(record[width], after=last) or _splits_a_number(header, record))
         ):
             message = f"This row has more cells than the headings. Quote any value that has {header.delimiter!r} in it."
             raise Invalid(Fault("file", message, line=line))

@@ -50,9 +50,9 @@ def outcome_file_columns(design: Design) -> list[Column]:
             columns.append(_column("time", name, "To the event or the last contact", str, f"{name} time"))
             columns.append(_column("event", name, "1 if it happened then, or else 0", yes_or_no, f"{name} event"))
         elif outcome.type == "binary":
-            columns.append(_column("value", name, f"1 or 0. The heading {name} will do", yes_or_no, name))
+            columns.append(_column("value", name, "1 or 0", yes_or_no, name))
         else:
-            columns.append(_column("value", name, f"A number. The heading {name} will do", str, name))
+            columns.append(_column("value", name, "A number", str, name))
         columns.append(_column("missing", name, "1 if it will never be known", yes_or_no, f"{name} missing"))
     return [*columns, Column("reason", "Why it is changing, or is missing", checked_as(Line), required=False)]
 

@@ -55,7 +55,7 @@ def import_history(
     """Take over the allocations that another system made: once, after activation and before any other subject.
 
     Columns: `subject_id`, `site`, `arm`, `randomized_at`, each factor, and optionally `sequence`, `code`, `kit` and
-    `block_size`.
+    `block:size`.
     """
     response.status_code = 200 if options.dry_run else 201
     return history.import_history(db=db, vault=vault, actor=actor, trial_id=trial_id, content=content, options=options)
