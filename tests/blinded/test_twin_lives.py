@@ -1,9 +1,12 @@
 """Twin trials live the same eventful life. Blinded people must get the same pages and mail, and read the same log."""
 
 import html
+import io
 import logging
 import re
+from datetime import datetime
 
+import openpyxl
 import psycopg
 import pytest
 
@@ -37,13 +40,23 @@ def alone(new_database):
             yield server
 
 
+def text_of(answer):
+    """A workbook is compressed, so its cells are taken out."""
+    if "spreadsheetml" not in answer.headers.get("content-type", ""):
+        return answer.text
+    cells = (
+        cell for sheet in openpyxl.load_workbook(io.BytesIO(answer.content)) for row in sheet.values for cell in row
+    )
+    return " ".join("*" if isinstance(cell, datetime) else str(cell) for cell in cells)
+
+
 def every_page(person, trial):
     """All that links lead to, within the trial."""
     pages, waiting = {}, [f"/trials/{trial.id}"]
     while waiting:
         if (path := waiting.pop(0)) not in pages:
             answer = person.open(path)
-            pages[path] = f"{path} {answer.status_code} {answer.text}"
+            pages[path] = f"{path} {answer.status_code} {text_of(answer)}"
             waiting += map(html.unescape, re.findall(f'href="(/trials/{trial.id}[^"#]*)', answer.text))
     return list(pages.values())
 

@@ -89,7 +89,7 @@ def test_a_decimal_comma_is_taken_unless_it_could_stand_between_thousands():
     assert {text: as_number(text) for text in read_as} == read_as
 
 
-def test_the_rest_of_a_column_settles_what_its_comma_means():
+def test_the_rest_of_a_file_settles_what_a_comma_means():
     def numbers(*cells):
         table = read_table("\n".join(["x;y", *cells]).encode(), [Column("x", is_number=True), Column("y")])
         return [as_number(row["x"]) for row in table.rows.values()]

@@ -20,6 +20,8 @@ _GROUPED = {
 _AS_IT_COMES = Layout()
 
 T = TypeVar("T")
+_Numbers = list[tuple[int, dict[str, str], str]]
+"""Each cell that should hold a number: its line, its row and its column."""
 
 
 @dataclass(frozen=True)
@@ -94,30 +96,29 @@ def read_table(
     if not rows:
         raise Invalid(Fault("file", "There are no rows under the headings."))
     present = [column for column in columns if column.name in places]
-    for column in present:
-        if column.is_number:
-            _drop_thousands_marks(rows, column.name)
-            _settle_decimal_mark(rows, column.name)
+    numbers = [(line, cells, column.name) for column in present if column.is_number for line, cells in rows.items()]
+    _drop_thousands_marks(numbers)
+    _settle_decimal_mark(numbers)
     unread = [heading for place, heading in enumerate(header.cells) if fold(heading) and place not in places.values()]
     return Table(present, rows, [fold(heading) for heading in header.cells], unread)
 
 
-def _drop_thousands_marks(rows: dict[int, dict[str, str]], name: str) -> None:
-    """If some cell shows what the mark is, as 1,234.5 and 1 234 do, it is that in the whole column."""
+def _drop_thousands_marks(numbers: _Numbers) -> None:
+    """If some cell shows what the mark is, as 1,234.5 and 1 234 do, it is that in the whole file."""
     for mark, grouped in _GROUPED.items():
-        found = [(cells, parts) for cells in rows.values() if (parts := grouped.fullmatch(cells[name]))]
-        if mark not in ",." or any(parts["decimals"] or cells[name].count(mark) > 1 for cells, parts in found):
-            for cells, _ in found:
+        found = [(cells, name, parts) for _, cells, name in numbers if (parts := grouped.fullmatch(cells[name]))]
+        if mark not in ",." or any(parts["decimals"] or parts[0].count(mark) > 1 for _, _, parts in found):
+            for cells, name, _ in found:
                 cells[name] = cells[name].replace(mark, "")
 
 
-def _settle_decimal_mark(rows: dict[int, dict[str, str]], name: str) -> None:
-    """Alone, 1,234 could be either. In a column that has 0,5 it is a decimal, and there it is 1.234 that could be."""
-    if not any(DECIMAL_COMMA.fullmatch(cells[name]) for cells in rows.values()):
+def _settle_decimal_mark(numbers: _Numbers) -> None:
+    """Alone, 1,234 could be either. In a file that has 0,5 it is a decimal, and there it is 1.234 that could be."""
+    if not any(DECIMAL_COMMA.fullmatch(cells[name]) for _, cells, name in numbers):
         return
-    for line, cells in rows.items():
+    for line, cells, name in numbers:
         if re.fullmatch(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}", cell := cells[name]):
-            message = f"{quoted(cell)} could be read two ways, since other rows have a decimal comma. Use one mark."
+            message = f"{quoted(cell)} could be read two ways, since other cells have a decimal comma. Use one mark."
             raise Invalid(Fault(name, message, cell, line=line))
         if re.fullmatch(r"[+-]?[0-9]+,[0-9]{3}", cell):
             cells[name] = cell.replace(",", ".")
