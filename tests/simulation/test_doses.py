@@ -83,6 +83,13 @@ def test_a_second_stage_gains_efficiency():
     assert adapted.estimation.efficiency.mean > fixed.estimation.efficiency.mean + 0.02
 
 
+def test_a_prior_lets_a_trial_adapt_where_a_dose_has_no_events():
+    plain, helped = (estimation(60, 20, cohort_size=30, prior_sd=sd).estimation for sd in (None, 5))
+    assert plain.first_fit_failed.mean > 0.8
+    assert helped.first_fit_failed.mean == 0
+    assert helped.efficiency.mean > plain.efficiency.mean + 0.08
+
+
 def test_a_site_that_guesses_small_blocks_biases_the_curve_and_so_does_a_trend():
     result = estimation(60, 40, follow_up=1e6, cohort_size=3, adapt=False, selection_bias=1.5, time_trend=1.5)
     assert near(result.estimation.too_short, 0.5)

@@ -7,6 +7,7 @@ from typing import Literal
 import pytest
 from pydantic import BaseModel, Field
 
+from tests.support.doses import METHODS, dose_design
 from tests.support.trials import design, every_method
 from trialdraw.design import Design
 from trialdraw.methods import Parameters
@@ -52,9 +53,9 @@ def through_the_form(fields, parameters, **typed):
     return groups.read([fields], groups.typed([fields], groups.as_fields(shown)), faults)["method"], faults
 
 
-@pytest.mark.parametrize("name", every_method())
+@pytest.mark.parametrize("name", [*every_method(), *METHODS])
 def test_a_built_in_methods_parameters_come_back_as_they_were_shown(name):
-    stored = spelt_out(build_method(Design(**every_method()[name])))
+    stored = spelt_out(build_method(Design(**dose_design(name) if name in METHODS else every_method()[name])))
     assert through_the_form(parameter_fields(name, stored), stored.method.parameters) == (stored.method.parameters, [])
 
 

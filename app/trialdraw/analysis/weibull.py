@@ -19,8 +19,11 @@ class Fit(NamedTuple):
         return np.sqrt(np.diag(np.linalg.inv(self.information)))
 
 
-def fit_weibull(x: Values, time: Values, event: Values) -> Fit | None:
-    """By maximum likelihood; `x` starts with a column of ones. None if the search reaches no finite maximum."""
+def fit_weibull(x: Values, time: Values, event: Values, prior_sd: float | None = None) -> Fit | None:
+    """By maximum likelihood; `x` starts with a column of ones. None if the search reaches no finite maximum.
+
+    With `prior_sd` it is the posterior mode, under a normal prior about 0 for each slope over the scale.
+    """
     from scipy.optimize import minimize
 
     followed, event = time > 0, np.asarray(event, float)
@@ -33,6 +36,7 @@ def fit_weibull(x: Values, time: Values, event: Values) -> Fit | None:
     # In beta / scale and 1 / scale the residuals are linear and the log likelihood is concave.
     z = np.column_stack([-x, (y - centre) / spread])
     last = np.eye(z.shape[1])[-1]
+    precision = np.r_[0, np.full(x.shape[1] - 1, (prior_sd or np.inf) ** -2), 0]
 
     def hazards(at: Floats) -> Values:
         return np.exp(np.minimum(z @ at, 100))
@@ -41,10 +45,11 @@ def fit_weibull(x: Values, time: Values, event: Values) -> Fit | None:
         if at[-1] <= 0:
             return 1e100, last
         h = hazards(at)
-        return h.sum() - event @ z @ at - events * np.log(at[-1]), (h - event) @ z - events / at[-1] * last
+        value = h.sum() - event @ z @ at - events * np.log(at[-1]) + precision @ at**2 / 2
+        return value, (h - event) @ z - events / at[-1] * last + precision * at
 
     def curvature(at: Floats) -> Floats:
-        return np.array((z.T * hazards(at)) @ z + np.diag(events / max(at[-1], 1e-9) ** 2 * last))
+        return np.array((z.T * hazards(at)) @ z + np.diag(events / max(at[-1], 1e-9) ** 2 * last + precision))
 
     at = minimize(loss, last, jac=True, hess=curvature, method="trust-exact", options={"maxiter": 50}).x
     # A likelihood that rises for ever also goes flat. Only at a true maximum do Newton's steps shrink to nothing.
@@ -57,6 +62,6 @@ def fit_weibull(x: Values, time: Values, event: Values) -> Fit | None:
 
     scale = spread / at[-1]
     slopes = np.column_stack([x, z @ at])
-    information = ((slopes.T * hazards(at)) @ slopes + np.diag(events * last)) / scale**2
+    information = ((slopes.T * hazards(at)) @ slopes + np.diag(events * last + precision)) / scale**2
     beta = at[:-1] * scale + centre * np.eye(x.shape[1])[0]
     return Fit(beta, scale, information, -loss(at)[0] - events * np.log(spread) - event @ y)

@@ -27,6 +27,9 @@ class Outcome(Document):
     name: Identifier
     type: Literal["binary", "continuous", "survival"]
     better: Literal["higher", "lower"] = "higher"
+    unit: Literal["days", "weeks", "months", "years"] | None = Field(
+        None, description="Of a survival time. Adjusting for switches needs it.", exclude_if=lambda unit: unit is None
+    )
 
 
 class Select(Document):

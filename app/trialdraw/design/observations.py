@@ -82,7 +82,9 @@ def in_words(observation: Observation) -> str:
 def check_outcomes_kept(old: Design, new: Design, in_use: Collection[str]) -> None:
     """An amendment may not change what a stored outcome means. `in_use` names those that some subject has."""
     for outcome in old.outcomes:
-        if outcome.name in in_use and outcome not in new.outcomes:
+        # A unit can be declared late, but not changed.
+        kept = new.outcomes if outcome.unit else [one.model_copy(update={"unit": None}) for one in new.outcomes]
+        if outcome.name in in_use and outcome not in kept:
             message = (
                 f"Subjects have the outcome {outcome.name} recorded, so it must stay as it is: {outcome.type}, and "
                 f"{outcome.better} is better. Add a new outcome beside it, under another name."

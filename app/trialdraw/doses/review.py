@@ -99,5 +99,7 @@ def _add_design(seen: DoseReview, method: DOptimal, state: State) -> None:
         seen.reason = "The fit, or the search for a design, did not converge. So the cohort keeps the design before it."
     elif seen.cohort + (seen.stage == "ready") > 1 and method.parameters.adapt:
         seen.reason = "Given the earlier cohorts, this design is D-optimal. The equivalence theorem confirms it."
+        if method.parameters.prior_sd and not seen.curve.converged:
+            seen.reason += " The outcomes alone give no fit, so the curve behind it rests on the prior too."
     else:
         seen.reason = "This is the design that the trial starts with."

@@ -45,10 +45,10 @@ class Sensitivity(Answer):
 def sensitivity_index(question: IndexQuestion) -> Sensitivity:
     """How far each amendment moved the population's mean, its spread and so its effect size."""
     first, *later = question.versions
-    return Sensitivity(amendments=[_shift(first, version, (1 - question.confidence) / 2) for version in later])
+    return Sensitivity(amendments=[shift_between(first, version, (1 - question.confidence) / 2) for version in later])
 
 
-def _shift(first: VersionSummary, later: VersionSummary, tail: float) -> PopulationShift:
+def shift_between(first: VersionSummary, later: VersionSummary, tail: float) -> PopulationShift:
     from scipy.special import fdtri, stdtrit
 
     n, mean, sd = np.array([(one.n, one.mean, one.sd) for one in (first, later)], float).T

@@ -52,6 +52,9 @@ class OptimalParameters(CohortParameters):
     guess: Annotated[list[Annotated[float, Field(ge=-100, le=100)]], Field(min_length=4, max_length=4)] | None = Field(
         None, description="The three betas and the scale. The first cohort is then optimal for them, and not even."
     )
+    prior_sd: Annotated[float, Field(ge=0.1, le=100)] | None = Field(
+        None, description="Where the fit fails, plan from a prior this wide on the slope and curvature over the scale."
+    )
     adapt: bool = Field(True, description="If not, every cohort keeps the first one's design.")
 
 
@@ -123,9 +126,9 @@ class DOptimal(InCohorts[OptimalParameters]):
             chances = in_proportion(np.where(left.any(axis=1, keepdims=True), left, chances))
         return Proposal(chances, notes, {WAITING: phase.waiting, STOPPED: stopped})
 
-    def fit(self, state: State, trial: int) -> Fit | None:
+    def fit(self, state: State, trial: int, prior_sd: float | None = None) -> Fit | None:
         dose, time, event = state["outcomes"][trial].reshape(-1, 3)[: int(state["rows"][trial, 0])].T
-        return fit_weibull(terms(self.scaled(dose)), time, event)
+        return fit_weibull(terms(self.scaled(dose)), time, event, prior_sd)
 
     def first_plan(self, stored: Plan | None) -> Plan | None:
         if guess := self.parameters.guess:
@@ -147,6 +150,8 @@ class DOptimal(InCohorts[OptimalParameters]):
             return None
         if not parameters.adapt:
             return last
+        if fit is None and parameters.prior_sd:
+            fit = self.fit(state, trial, parameters.prior_sd)
         size = self._cohort_size(state["cohort"][trial, 0] + 1)
         return (fit and self._optimal(fit.beta, fit.scale, fit.information / size, stored)) or last._replace(kept=True)
 

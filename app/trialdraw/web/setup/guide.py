@@ -17,8 +17,9 @@ from trialdraw.analysis.trial_test import check_plan
 from trialdraw.database.connections import Database
 from trialdraw.design import SITE, Design
 from trialdraw.design.analysis import Analysis
-from trialdraw.methods.registry import build_method, spelt_out
+from trialdraw.methods.registry import build_method
 from trialdraw.problems import Conflict, Fault, Invalid
+from trialdraw.trials.concealed import describe
 from trialdraw.trials.drafts import check_id, may_replace_method
 from trialdraw.trials.protocol import has_parameters
 from trialdraw.trials.schemas import NewTrial, TrialView
@@ -106,7 +107,7 @@ class Guide:
         self._ask(questions.method(present, may_replace=may_replace), self._check_method_suits)
         if not self.keeps_method and has_parameters(name := self._values[METHOD_NAME]):
             step = questions.parameters(name, self.proposed.design, unblinded=self.actor.unblinded)
-            self._ask(step, _spell_out, from_scratch=True)
+            self._ask(step, self._spell_out, from_scratch=True)
 
     def _ask(
         self, step: Step, check: Callable[[Values, Design], None] | None = None, *, from_scratch: bool = False
@@ -170,10 +171,9 @@ class Guide:
             if unsuitable := [fault for fault in invalid.faults if not waits or fault.field.endswith(METHOD_NAME)]:
                 raise Invalid(*(replace(fault, field=METHOD_NAME) for fault in unsuitable)) from None
 
-
-def _spell_out(values: Values, design: Design) -> None:
-    """With no parameter at all, the choice would be taken to mean that the present ones stay."""
-    values["method"] = spelt_out(build_method(design)).method.parameters
+    def _spell_out(self, values: Values, design: Design) -> None:
+        """With no parameter at all, the choice would be taken to mean that the present ones stay."""
+        values["method"] = describe(build_method(design), self.proposed.blinding).method.parameters
 
 
 def _purpose(actor: Actor, trial: TrialView | None) -> Purpose:

@@ -27,10 +27,12 @@ _PARAMETER = "For Kim-DeMets, the power rho: 3 is cautious. For Hwang-Shih-DeCan
 def outcomes(*, started: bool) -> Step:
     types = [("binary", "Binary, recorded as 1 or 0"), ("continuous", "Continuous"), ("survival", "Time to an event")]
     sides = [("higher", "Higher", "A 1, a larger value, or a longer time."), ("lower", "Lower")]
+    units = [(None, "Not given"), *((unit, unit.capitalize()) for unit in ("days", "weeks", "months", "years"))]
     parts = [
         Input("name", "Name", "Short, as in exports: relapse, death.", needed="Enter a name."),
         Choice("type", "Type", None, types, needed="Choose the type of outcome."),
         Choice("better", "Which is better?", None, sides, default="higher"),
+        Choice("unit", "Unit of time", "Only for the time to an event.", units),
     ]
     advice = (
         "Leave this empty if the service is only to randomize. Interim looks, response-adaptive methods and dose "
