@@ -3,7 +3,7 @@
 import random
 
 from tests.support.servers import ok
-from tests.support.trials import BLOCKS, SCORE, Trial, design
+from tests.support.trials import BLOCKS, DEATH, SCORE, Trial, design
 
 LOOKS = "/unblinded/looks"
 
@@ -31,3 +31,28 @@ class MonitoredTrial(Trial):
 
     def accept(self, look, number=1, **how):
         return self.statistician.post(f"{LOOKS}/{look}/recommendations/{number}/acceptance", how)
+
+
+def switched_trial(server):
+    """The first eight now take B, openly, whichever arm they were on. The first on B after them takes the other."""
+    trial = MonitoredTrial(
+        server, outcomes=[DEATH | {"unit": "years"}], analysis={"information": [0.5, 1], "events": 60}
+    )
+
+    def death(row):
+        time = 1 + {"A": 1, "B": 2}[row["arm"]] * trial.noise.expovariate(0.2)
+        return {"name": "death", "time": min(time, 20), "event": time < 20}
+
+    trial.grow(24, death)
+    for number in range(1, 9):
+        ok(trial.edc.post(f"/subjects/S{number}/switch", {"time": 0.5, "to": "B", "reason": "Made up"}), 201)
+    ok(trial.edc.post(f"/subjects/S{trial.arms().index('B', 8) + 1}/switch", {"time": 0.9, "reason": "Made up"}), 201)
+    return trial
+
+
+def amended_trial(server):
+    trial = MonitoredTrial(server)
+    trial.grow(10, A=5, B=6)
+    ok(trial.amend(planned_months=9), 201)
+    trial.grow(10, A=6, B=7)
+    return trial

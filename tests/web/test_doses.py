@@ -1,8 +1,11 @@
 from playwright.sync_api import expect
 
 from tests.support.doses import DoseTrial, dose_design, made_up
-from tests.support.pages import MARKUP, at, fill, follow, join, press, sign, visit
+from tests.support.looks import amended_trial, switched_trial
+from tests.support.pages import MARKUP, accept, at, fill, follow, invite, join, press, sign, visit
 from tests.support.servers import ok
+from tests.support.setup_pages import give_method
+from tests.support.trials import RELAPSE, Trial, design
 
 
 def test_the_committee_reads_the_plot_and_signs_for_a_lower_dose(server, page):
@@ -65,3 +68,26 @@ def test_a_site_is_told_the_dose_and_records_a_switch_and_the_statistician_sees_
     at(statistician, "Doses", "doses-optimal")
     expect(statistician.locator("#reason")).to_contain_text("D-optimal")
     expect(statistician.get_by_role("region", name="The cohort's design")).to_contain_text(f"{dose:g}")
+
+
+def test_the_closed_report_shows_the_estimates_after_a_change(server, page):
+    switched, amended = switched_trial(server), amended_trial(server)
+    email = join(page, switched, role="dmc", sites=None)
+    accept(page, ok(invite(amended, email, "dmc", None), 201)["link"])
+    for trial, name, words in (
+        (switched, "switching", "Time ratio"),
+        (amended, "amended", "5 subjects against 5"),
+    ):
+        trial.look()
+        visit(page, trial, "/looks/1/closed")
+        at(page, "Closed report", f"closed-{name}")
+        expect(page.get_by_role("main")).to_contain_text(words)
+
+
+def test_the_guided_form_says_why_dose_escalation_cannot_be_blind(server, page):
+    trial = Trial(server, design=design(outcomes=[RELAPSE]))
+    join(page, trial, role="statistician", sites=None)
+    visit(page, trial, "/method")
+    follow(page, "Replace the method")
+    give_method(page, "boin", {"Target": "0.3"})
+    expect(page.get_by_role("alert")).to_contain_text("With this method the trial must be open.")

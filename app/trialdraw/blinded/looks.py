@@ -3,6 +3,7 @@
 from pydantic import BaseModel, Field
 
 from trialdraw.access.actors import Actor
+from trialdraw.analysis.changes.amended import Populations, populations
 from trialdraw.analysis.live import BlindedSize, blinded_size
 from trialdraw.api.listing import batches
 from trialdraw.api.times import Time
@@ -11,6 +12,8 @@ from trialdraw.audit.tables import AuditEvent, events_of
 from trialdraw.blinded import recruitment
 from trialdraw.blinded.descriptions import Description, describe
 from trialdraw.database.connections import Database
+from trialdraw.design import Design
+from trialdraw.methods.registry import newest
 from trialdraw.problems import NotFound
 from trialdraw.proof.events.looks import LookTaken
 from trialdraw.trials.reading import designs_of
@@ -32,6 +35,7 @@ class OpenReport(Look):
     mode: Mode
     target_size: int | None
     pooled: Description = Field(description="Of your sites.")
+    amendments: Populations | None = Field(None, description="Likewise. Only if every version had the same allocation.")
 
 
 class SizeOptions(Document):
@@ -57,10 +61,25 @@ def find_look(*, db: Database, trial_id: str, number: int) -> Look:
 def open_report(*, db: Database, actor: Actor, trial: TrialView, number: int) -> OpenReport:
     """Made from the blinded tables, which only grow. So it never changes, and cannot depend on an arm."""
     look = find_look(db=db, trial_id=trial.id, number=number)
-    design = designs_of(db, trial.id)[look.design_version]
+    designs = designs_of(db, trial.id)
+    design = designs[look.design_version]
     frozen = recruitment.subjects(db=db, actor=actor, trial=trial, before=look.last_event + 1)
-    pooled = describe(design, [subject for batch in batches(frozen) for subject in batch])
-    return OpenReport(**dict(look), mode=trial.mode, target_size=design.target_size, pooled=pooled)
+    subjects = [subject for batch in batches(frozen) for subject in batch]
+    comparable = _allocate_alike([designs[version] for version in range(1, look.design_version + 1)])
+    return OpenReport(
+        **dict(look),
+        mode=trial.mode,
+        target_size=design.target_size,
+        pooled=describe(design, subjects),
+        amendments=populations(design, subjects, with_means=False) if comparable else None,
+    )
+
+
+def _allocate_alike(designs: list[Design]) -> bool:
+    """If not, a pooled shift between versions would partly be the treatment's effect."""
+    methods = (newest().get(design.method.name) for design in designs)
+    shares = {(*(arm.code for arm in design.open_arms), *design.ratio) for design in designs}
+    return len(shares) == 1 and all(method and not method.outcome_types for method in methods)
 
 
 def size_again(*, db: Database, trial: TrialView, effect: float | None) -> BlindedSize:

@@ -68,7 +68,7 @@ def type_in_words(outcome: Outcome) -> str:
     return {
         "binary": f"binary; {int(higher)} is better",
         "continuous": f"continuous; {outcome.better} is better",
-        "survival": f"time to an event; {'longer' if higher else 'shorter'} is better",
+        "survival": f"{outcome.unit or 'time'} to an event; {'longer' if higher else 'shorter'} is better",
     }[outcome.type]
 
 

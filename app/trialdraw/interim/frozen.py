@@ -2,18 +2,20 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from itertools import pairwise
 
 import rfc8785
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from trialdraw.analysis.live import Row
 from trialdraw.api.listing import batches
+from trialdraw.audit.closed_tables import opened
 from trialdraw.audit.standings import standings
 from trialdraw.design import Design
 from trialdraw.design.observations import Observation
 from trialdraw.proof.events.looks import LookTaken
-from trialdraw.proof.events.subjects import Values
+from trialdraw.proof.events.subjects import TreatmentSwitched, Values
 from trialdraw.unblinded import allocations
 from trialdraw.unblinded.reading import Unblinded
 
@@ -32,10 +34,21 @@ class FrozenSubject(BaseModel):
     withdrawn: bool = False
     unblinded: bool = False
     outcomes: dict[str, Observation] = {}
+    switched_at: int | float | None = None
+    switched_to: str | None = Field(None, description="The arm whose treatment they took then. It may be their own.")
+    randomized_at: datetime = Field(exclude=True)
 
 
 def frozen_subjects(reading: Unblinded) -> list[FrozenSubject]:
-    return [FrozenSubject(**dict(subject)) for batch in batches(allocations.subjects(reading)) for subject in batch]
+    subjects = [FrozenSubject(**dict(subject)) for batch in batches(allocations.subjects(reading)) for subject in batch]
+    with reading.db.transaction() as session:
+        switches = opened(session, reading.trial_id, TreatmentSwitched)
+    latest = {switch.subject_id: switch.to for event, switch in switches if event.position < reading.position}
+    first, second = (arm.code for arm in reading.design.arms[:2])
+    for subject in subjects:
+        if subject.switched_at is not None:
+            subject.switched_to = latest[subject.subject_id] or (second if subject.arm == first else first)
+    return subjects
 
 
 def hash_of(subjects: Iterable[FrozenSubject]) -> str:

@@ -17,10 +17,12 @@ def read(
     factors = [factor.name for factor in then.design.factors_since(*then.designs.values())]
     columns = ["sequence", "subject_id", "site", "arm", "design_version", *factors, *outcome_columns(then.design)]
     columns += [*(f"corrected:{name}" for name in factors), *(f"mark:{mark}" for mark in MARKS.values())]
+    columns += ["switch:time", "switch:to"] * any(subject.switched_to for subject in subjects)
     return in_memory(subjects), Sheet(f"{trial_id}-look-{number}", columns, _cells)
 
 
 def _cells(subject: FrozenSubject) -> dict[str, Any]:
     corrected = {f"corrected:{name}": value for name, value in (subject.corrected_factors or {}).items()}
     marks = {f"mark:{mark}": getattr(subject, mark) for mark in MARKS.values()}
-    return dict(subject) | subject.factors | corrected | marks | outcome_cells(subject.outcomes)
+    switch = {"switch:time": subject.switched_at, "switch:to": subject.switched_to}
+    return dict(subject) | subject.factors | corrected | marks | switch | outcome_cells(subject.outcomes)

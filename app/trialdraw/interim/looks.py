@@ -8,6 +8,7 @@ from trialdraw.audit.tables import events_of
 from trialdraw.blinded.descriptions import describe
 from trialdraw.blinded.looks import find_look
 from trialdraw.database.connections import Database
+from trialdraw.interim.changes import after_amendments, after_switches
 from trialdraw.interim.frozen import FrozenSubject, frozen_subjects, hash_of, rows_of
 from trialdraw.interim.recommendations import recommendations_of
 from trialdraw.interim.schemas import ClosedReport, NewLook, Report
@@ -80,16 +81,22 @@ def _repeated(earlier: list[LookTaken], data_hash: str, wanted: NewLook) -> Look
 
 
 def _report(reading: Unblinded, subjects: list[FrozenSubject], earlier: list[LookTaken], wanted: NewLook) -> Report:
-    design = reading.design
+    design, rows = reading.design, rows_of(reading, subjects, earlier)
     findings = live.take_look(
         design,
-        rows_of(reading, subjects, earlier),
+        rows,
         [live.Findings.model_validate(look.report) for look in earlier],
         activated=reading.designs[1],
         **dict(wanted),
     )
     by_arm = {arm.code: describe(design, [one for one in subjects if one.arm == arm.code]) for arm in findings.arms}
-    return Report(**dict(findings), pooled=describe(design, subjects), by_arm=by_arm)
+    return Report(
+        **dict(findings),
+        pooled=describe(design, subjects),
+        by_arm=by_arm,
+        switching=after_switches(design, findings.control, subjects, rows),
+        amendments=after_amendments(design, subjects),
+    )
 
 
 def _record(db: Database, actor: Actor, trial_id: str, look: LookTaken) -> bool:

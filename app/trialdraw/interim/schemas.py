@@ -4,11 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from trialdraw.analysis.changes.amended import Populations
 from trialdraw.analysis.live import Findings
 from trialdraw.api.times import Time
 from trialdraw.blinded.descriptions import Description
 from trialdraw.design.analysis import Population
 from trialdraw.design.document import MOST_SUBJECTS, MethodChoice
+from trialdraw.interim.changes import SwitchedComparison
 from trialdraw.problems import Fault, Invalid
 from trialdraw.trials.schemas import Mode
 from trialdraw.validation import Document, Flag, Label, Line
@@ -65,6 +67,8 @@ class Report(Findings):
 
     pooled: Description
     by_arm: dict[str, Description]
+    switching: list[SwitchedComparison] = Field([], description="Once any subject has switched treatment.")
+    amendments: dict[str, Populations] = Field({}, description="By arm, once two versions of the design have outcomes.")
 
 
 class ClosedReport(Report):

@@ -70,6 +70,7 @@ class SwitchingEffect(Answer):
     psi: float | None = Field(None, description="Time on treatment counts exp(psi) times. Below 0 it delays the event.")
     confidence_interval: list[float | None] | None = Field(None, description="Of psi. Null where there is no limit.")
     time_ratio: float | None = Field(None, description="exp(-psi).")
+    time_ratio_ci: list[float | None] | None = None
     hazard_ratio: float | None = None
     hazard_ratio_ci: list[float] | None = None
 
@@ -113,9 +114,14 @@ def _stretch(name: str, z: Callable[[float], float], bound: float) -> SwitchingE
     z = cache(z)
     if (psi := _crossing(z, 0, start=0, way=1 if z(0) > 0 else -1)) is None:
         return SwitchingEffect(assumes=ASSUMES[name], converged=False)
-    limits = [_crossing(z, -way * bound, start=psi, way=way) for way in (-1, 1)]
+    low, high = (_crossing(z, -way * bound, start=psi, way=way) for way in (-1, 1))
     return SwitchingEffect(
-        assumes=ASSUMES[name], converged=True, psi=psi, confidence_interval=limits, time_ratio=np.exp(-psi)
+        assumes=ASSUMES[name],
+        converged=True,
+        psi=psi,
+        confidence_interval=[low, high],
+        time_ratio=np.exp(-psi),
+        time_ratio_ci=[0 if high is None else np.exp(-high), None if low is None else np.exp(-low)],
     )
 
 
