@@ -91,7 +91,7 @@ def test_no_two_plans_read_the_same():
     ],
 )
 def test_the_table_has_the_plans_boundaries(plan, arms, rows):
-    assert [row[2:] for row in boundary_table(planned(plan, arms)).rows] == rows
+    assert [row[1:] for row in boundary_table(planned(plan, arms)).rows] == rows
 
 
 def test_the_paragraph_describes_the_plan():

@@ -14,7 +14,7 @@ from trialdraw.methods import Parameters
 from trialdraw.methods.registry import build_method, spelt_out
 from trialdraw.web.setup import groups
 from trialdraw.web.setup.inputs import Input
-from trialdraw.web.setup.parameters import fields_for, parameter_fields
+from trialdraw.web.setup.schema_fields import fields_for, parameter_fields
 
 
 class Speed(StrEnum):
@@ -24,6 +24,17 @@ class Speed(StrEnum):
 
 class Tree(BaseModel):
     branches: list["Tree"] = []
+
+
+class Fixed(BaseModel):
+    kind: Literal["fixed"]
+    size: int
+
+
+class Ranged(BaseModel):
+    kind: Literal["ranged"]
+    size: int
+    most: int = 9
 
 
 class ThirdParty(Parameters):
@@ -42,9 +53,13 @@ class ThirdParty(Parameters):
     weights: dict[str, int] = Field({}, description="By factor.")
     tree: Tree = Tree()
     either: int | str = 3
+    first: Ranged | None = None
+    stages: list[Tree] = []
+    by_site: dict[str, Tree] = {}
+    block: Fixed | Ranged = Field(Fixed(kind="fixed", size=4), discriminator="kind")
 
 
-FIELDS = fields_for(ThirdParty.model_json_schema(), Design(**design()))
+FIELDS = groups.Group("method", "", fields_for(ThirdParty.model_json_schema(), Design(**design())))
 
 
 def through_the_form(fields, parameters, **typed):
@@ -60,7 +75,8 @@ def test_a_built_in_methods_parameters_come_back_as_they_were_shown(name):
 
 
 def test_each_type_of_a_third_partys_parameter_gets_its_kind_of_field():
-    kinds = "Number Number Input Tick Choice Choice Choice Ticks Numbers Lines Ticks Pairs Group Json Json"
+    kinds = "Number Number Input Tick Choice Choice Choice Ticks Numbers Lines Ticks Pairs Group Group Json"
+    kinds += " Group Rows Rows Group"
     assert [type(part).__name__ for part in FIELDS.parts] == kinds.split()
 
 
@@ -71,6 +87,8 @@ def test_each_type_of_a_third_partys_parameter_gets_its_kind_of_field():
         {"shift": None, "eager": False, "speeds": [], "prior": [], "costs": {}},
         {"maybe": False, "speed": "fast", "order": 2, "prior": [1e-9, -2], "names": ["a, b", "0"], "either": "3"},
         {"on": ["age"], "costs": {"B": 0.25}, "weights": {"site": 0}, "tree": {"branches": [{"branches": []}]}},
+        {"first": {"kind": "ranged", "size": 2}, "block": {"kind": "ranged", "size": 1, "most": 3}},
+        {"stages": [{"branches": [{}]}], "by_site": {"a.1": {"branches": [{}]}}},
     ],
 )
 def test_a_third_partys_parameters_come_back_as_they_were_shown(given):
@@ -80,7 +98,7 @@ def test_a_third_partys_parameters_come_back_as_they_were_shown(given):
 
 
 def test_all_that_cannot_be_read_is_named_at_once():
-    typed = {"count": "", "shift": "1e999", "order": "3", "prior": "1,500", "costs": "A: 1\na: 2", "tree": "{"}
+    typed = {"count": "", "shift": "1e999", "order": "3", "prior": "1,500", "costs": "A: 1\na: 2", "either": "{"}
     _, faults = through_the_form(FIELDS, {}, **typed)
     assert [fault.field for fault in faults] == [f"method.{name}" for name in typed]
 

@@ -18,7 +18,7 @@ from trialdraw.subjects import routes as subjects
 from trialdraw.trials import routes as trials
 from trialdraw.unblinded import kit_routes, release_routes
 from trialdraw.unblinded import routes as unblinded
-from trialdraw.web import accounts, connections, docs_page, files, home_pages, kits, oversight, setup
+from trialdraw.web import accounts, calculators, connections, docs_page, files, home_pages, kits, oversight, setup
 from trialdraw.web import interim as interim_pages
 from trialdraw.web import subjects as subject_pages
 from trialdraw.web.doses import committee_pages
@@ -48,6 +48,7 @@ ROUTERS = [
     docs_page.router,
     *accounts.routers,
     *setup.routers,
+    *calculators.routers,
     *connections.routers,
     *kits.routers,
     *files.routers,

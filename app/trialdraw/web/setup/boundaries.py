@@ -11,6 +11,7 @@ from trialdraw.analysis.pooled_test import schedule
 from trialdraw.analysis.rules import Circular, Fisher, InverseNormal, rule_of
 from trialdraw.analysis.trial_test import planned_correlation
 from trialdraw.design import Design
+from trialdraw.design.plans import Plan
 
 _NO_BOUND = "\N{EN DASH}"
 
@@ -50,11 +51,12 @@ def boundary_table(design: Design) -> BoundaryTable | None:
     if plan.combination and (several or plan.subgroup):
         note += " Each intersection of hypotheses is held to them."
     shown = {name: values for name, values in columns.items() if np.isfinite(values).any()}
-    rows = [
-        [str(k + 1), f"{100 * t:.4g}%", *(figure(values[k]) for values in shown.values())]
-        for k, t in enumerate(plan.information)
-    ]
-    return BoundaryTable(["Look", "Information", *shown], rows, f"{note} Alpha spent is cumulative.")
+    rows = [[look, *(figure(values[k]) for values in shown.values())] for k, look in enumerate(looks_of(plan))]
+    return BoundaryTable(["Look", *shown], rows, f"{note} Alpha spent is cumulative.")
+
+
+def looks_of(plan: Plan) -> list[str]:
+    return [f"{number} at {100 * t:.4g}%" for number, t in enumerate(plan.information, 1)]
 
 
 def _on_z(bounds: Boundaries) -> dict[str, np.ndarray]:

@@ -21,8 +21,8 @@ from trialdraw.web.rendering import done, go_to, page
 from trialdraw.web.setup import groups
 from trialdraw.web.setup.faults import beside_fields
 from trialdraw.web.setup.inputs import Number
-from trialdraw.web.setup.parameters import parameter_fields
 from trialdraw.web.setup.questions import strata_field
+from trialdraw.web.setup.schema_fields import parameter_fields
 from trialdraw.web.visits import ThisTrial, Visit, Visiting, person_with
 
 router = page_router()

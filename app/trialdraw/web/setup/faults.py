@@ -7,7 +7,7 @@ from dataclasses import replace
 from trialdraw.problems import Fault, listed
 from trialdraw.trials.worksheets import Answers
 from trialdraw.validation import fold, quoted
-from trialdraw.web.setup.groups import Part, inputs
+from trialdraw.web.setup.groups import ROW_NAME, Part, inputs
 from trialdraw.web.setup.inputs import Choice, Input
 
 # Quoted text is the person's own.
@@ -25,8 +25,9 @@ def beside_fields(faults: Sequence[Fault], parts: Sequence[Part], answers: Answe
     words = _words_for_names(fields.values())
     placed: dict[str, Fault] = {}
     for fault in faults:
+        fault = replace(fault, field=_by_place(fault.field, answers), message=_in_form_words(fault.message, words))
         name = _owner(fault, list(fields), answers)
-        placed.setdefault(name, plainly(replace(fault, message=in_form_words(fault.message, words)), name))
+        placed.setdefault(name, _with_row(plainly(fault, name), fault.field))
     return tuple(placed[name] for name in [*fields, ""] if name in placed)
 
 
@@ -44,7 +45,24 @@ def plainly(fault: Fault, name: str) -> Fault:
     return Fault(name, about + message + (f" It can be: {listed(fault.allowed)}." if fault.allowed else ""))
 
 
-def in_form_words(text: str, words: Mapping[str, str]) -> str:
+def _by_place(path: str, answers: Answers) -> str:
+    """A map's rows have names in the document, and places in the form."""
+    for field, texts in answers.items():
+        if field.endswith(f".{ROW_NAME}") and texts:
+            rows, place, _ = field.rsplit(".", 2)
+            if f"{path}.".startswith(named := f"{rows}.{texts[0].strip()}."):
+                return f"{rows}.{place}{path[len(named) - 1 :]}"
+    return path
+
+
+def _with_row(fault: Fault, path: str) -> Fault:
+    """Say where it is, in a field that holds a whole table."""
+    if fault.field and (cell := re.fullmatch(rf"{re.escape(fault.field)}\.(\d+)\.(\w+)", path)):
+        return replace(fault, message=f"Row {int(cell[1]) + 1}, {cell[2]}: {fault.message}")
+    return fault
+
+
+def _in_form_words(text: str, words: Mapping[str, str]) -> str:
     for said, instead in _REWORDED.items():
         text = text.replace(said, instead)
     return _NAME_IN_THE_API.sub(lambda name: f"“{words[name[0]]}”" if name[0] in words else name[0], text)

@@ -1,15 +1,17 @@
 """Fields put together into a document. A field is named by its path in it, as a fault is, so each finds the other."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from trialdraw.problems import Fault, Invalid
 from trialdraw.trials.worksheets import Answers
-from trialdraw.validation import fold
+from trialdraw.validation import fold, refuse_repeats
 from trialdraw.web.setup.inputs import LEFT_OUT, Choice, Input, Which
 
 Values = dict[str, Any]
+ROW_NAME = "(name)"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,9 @@ class Group:
     """What it means when none of its fields is given."""
     needed: str | None = None
     """If one must be, what to say."""
+    default: Values | None = None
+    optional: bool = False
+    """Left as it came, it is None, though it has fields that are required."""
 
     @property
     def is_compact(self) -> bool:
@@ -71,6 +76,9 @@ class Rows:
     hint: str | None = None
     known_by: str = ""
     """The field that says which of the trial's rows a typed row is."""
+    default: Any = ()
+    named: bool = False
+    """The rows are a map, by the field `ROW_NAME`."""
 
     def paths(self, answers: Answers, path: str) -> list[str]:
         text = "".join(answers.get(path + self.name, []))
@@ -106,9 +114,11 @@ def show(parts: Sequence[Part], values: Mapping[str, Any]) -> Answers:
         if isinstance(part, When):
             answers |= show(part.parts, values)
         elif isinstance(part, Rows):
-            answers |= part.join([show(part.parts, row) for row in values.get(part.name) or []])
+            rows = values.get(part.name, part.default) or []
+            rows = [{ROW_NAME: name} | row for name, row in dict(rows).items()] if part.named else rows
+            answers |= part.join([show(part.parts, row) for row in rows])
         elif isinstance(part, Group):
-            answers |= _under(part.name, show(part.parts, values.get(part.name) or {}))
+            answers |= _under(part.name, show(part.parts, values.get(part.name) or part.default or {}))
         else:
             answers[part.name] = [text for text in part.show_from(values) if text]
     return answers
@@ -150,12 +160,9 @@ def read(parts: Sequence[Part], answers: Answers, faults: list[Fault], path: str
         if isinstance(part, When):
             values |= read(part.parts, answers, faults, path) if part.applies(answers, path) else {}
         elif isinstance(part, Rows):
-            values[part.name] = [read(part.parts, answers, faults, row) for row in part.paths(answers, path)]
+            values[part.name] = _read_rows(part, answers, faults, path)
         elif isinstance(part, Group):
-            given = read(part.parts, answers, faults, f"{path}{part.name}.")
-            values[part.name] = given or ({} if part.blank == {} else part.blank)
-            if part.needed and not given:
-                faults.append(Fault(path + part.name, part.needed))
+            values[part.name] = _read_group(part, answers, faults, path + part.name)
         else:
             try:
                 value = part.read(answers.get(path + part.name, []))
@@ -163,6 +170,26 @@ def read(parts: Sequence[Part], answers: Answers, faults: list[Fault], path: str
             except Invalid as invalid:
                 faults += [Fault(path + part.name, fault.message) for fault in invalid.faults]
     return {name: value for name, value in values.items() if value is not LEFT_OUT}
+
+
+def _read_rows(part: Rows, answers: Answers, faults: list[Fault], path: str) -> Any:
+    rows = [read(part.parts, answers, faults, row) for row in part.paths(answers, path)]
+    if not part.named:
+        return rows
+    try:
+        refuse_repeats(path + part.name, (row[ROW_NAME] for row in rows if ROW_NAME in row))
+    except Invalid as invalid:
+        faults += invalid.faults
+    return {row.pop(ROW_NAME, ""): row for row in rows}
+
+
+def _read_group(part: Group, answers: Answers, faults: list[Fault], name: str) -> Any:
+    if part.optional and _under(name, show(part.parts, {})).items() <= answers.items():
+        return None
+    given = read(part.parts, answers, faults, f"{name}.")
+    if part.needed and not given:
+        faults.append(Fault(name, part.needed))
+    return given or copy(part.blank)
 
 
 def keeping_unasked(parts: Sequence[Part], values: Values, saved: Values) -> Values:
@@ -199,6 +226,16 @@ def inputs(
             yield from inputs(part.parts, answers, f"{path}{part.name}.", (*place, part.label) if part.label else place)
         else:
             yield path + part.name, part, place
+
+
+def in_words(parts: Sequence[Part], answers: Answers) -> list[tuple[str, str]]:
+    """Each answer that applies, with its label."""
+    said = []
+    for name, one, place in inputs(parts, answers):
+        options = {text: words for text, words, *_ in one.offered} if isinstance(one, Choice) else {}
+        if texts := [options.get(text, text) for text in answers[name]] or (["no"] if one.control == "tick" else []):
+            said.append((": ".join([*place, one.label]), ", ".join(texts).replace("\n", "; ")))
+    return said
 
 
 def as_fields(answers: Answers) -> list[tuple[str, str]]:

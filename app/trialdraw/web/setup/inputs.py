@@ -1,5 +1,7 @@
 """The kinds of field in the guided form. Each shows a value as text, and reads the very same value back."""
 
+import csv
+import io
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -7,8 +9,10 @@ from dataclasses import KW_ONLY, dataclass
 from math import isfinite
 from typing import Any, ClassVar
 
+from trialdraw.files.columns import Column
 from trialdraw.files.documents import read_json
-from trialdraw.problems import Fault, Invalid
+from trialdraw.files.reading import read_table
+from trialdraw.problems import Fault, Invalid, TooLarge
 from trialdraw.validation import as_number, as_text, fold, not_a_number, quoted, refuse_repeats
 
 LEFT_OUT: Any = object()
@@ -30,6 +34,8 @@ class Input:
     """What it means when it is left empty."""
     needed: str | None = None
     """If it must not be left empty, what to say."""
+    heading: str | None = None
+    """Of the part of the page that it starts."""
 
     def show_from(self, document: Mapping[str, Any]) -> list[str]:
         value = document.get(self.name, self.default)
@@ -118,6 +124,31 @@ class Pairs(Lines):
             raise refusal("Each line needs a name, a colon, and a value.")
         refuse_repeats("", (name for name, _ in pairs))
         return {name: self.each.parse([text]) for name, text in pairs}
+
+
+@dataclass(frozen=True)
+class Table(Input):
+    """Rows under headings, as they are pasted from a spreadsheet."""
+
+    control = "table"
+
+    columns: Sequence[Column] = ()
+
+    def write(self, value: Any) -> str:
+        used = [column.name for column in self.columns if any(row.get(column.name) is not None for row in value)]
+        rows = [[{True: 1, False: 0}.get(cell, as_text(cell)) for cell in map(row.get, used)] for row in value]
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows([used, *rows])
+        return text.getvalue().strip()
+
+    def parse(self, texts: list[str]) -> Any:
+        try:
+            table = read_table(texts[0].encode(), self.columns)
+            rows = list(table.read(dict).values())
+        except (Invalid, TooLarge) as problem:
+            raise refusal(re.sub("(, |^)file:", ":", str(problem)).removeprefix(": ")) from None
+        if table.unread:  # It may be an optional column that is spelt wrongly.
+            raise refusal(f"No column is called {quoted(table.unread[0])}. Rename it, or remove it.")
+        return rows
 
 
 class Json(Input):

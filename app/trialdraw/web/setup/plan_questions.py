@@ -18,7 +18,7 @@ BETA = Number("beta", "Type II error, beta", "0.2 gives a power of 80%, and 0.1 
 INFORMATION = Numbers(
     "information",
     "Information fraction at each look",
-    "They rise, and end at 1: 0.5, 1 has one interim look, half way. 1 alone has none.",
+    "They rise to 1. For an interim look half way, enter “0.5, 1”. For none, enter “1”.",
     default=_USUAL.information,
 )
 _PARAMETER = "For Kim-DeMets, the power rho: 3 is cautious. For Hwang-Shih-DeCani, gamma: -4 is cautious."
@@ -47,9 +47,13 @@ def analysis(design: Design, stored: Analysis) -> Step:
     primary = design.outcomes[0] if design.outcomes else None
     without = "Any look then tests at a one-sided 2.5%, with O'Brien-Fleming-type spending."
     planned = Which("(plan)", "Do you want to set a plan?", None, [(None, "No", without), ("alpha", "Yes")])
-    parts = [*_comparison(design, stored, primary), INFORMATION, *_stages(design, stored, primary)]
+    parts = [
+        *_comparison(design, stored, primary),
+        replace(INFORMATION, heading="Looks"),
+        *_stages(design, stored, primary),
+    ]
     if len(design.arms) > 2:
-        parts.append(_selection("arms", primary))
+        parts.append(_selection("arms", primary, heading="Selection"))
     plan = Group("analysis", "", [planned, When(planned, ["alpha"], parts)], blank=None)
     advice = "The plan is fixed when the trial is activated. After that, a change to it is an amendment."
     return Step("analysis", "Analysis plan", "How is the primary outcome analysed?", [plan], advice)
@@ -93,14 +97,15 @@ def _comparison(design: Design, stored: Analysis, primary: Outcome | None) -> li
     ]
     if not {stored.control, "null"} & {code for code, _ in arms}:  # A form spells None as null.
         arms[0] = None, arms[0][1]  # With no control named, it is the first open arm.
-    parts: list[Part] = [Choice("control", "Control arm", None, arms)]
+    parts: list[Part] = [Choice("control", "Control arm", None, arms, heading="The comparison")]
     if primary and primary.type == "binary":
         tests = [("score", "Score test, with pooled variance"), ("wald", "Wald test")]
         parts.append(Choice("test", "Test", None, tests, default="score"))
     kinds = [(None, "As the allocation is", ", ".join(design.strata) or "Not at all."), ("stratify_by", "Differently")]
     strata = Which("(strata)", "How is the test stratified?", None, kinds)
     own = replace(strata_field(design), name="stratify_by", label="Stratify the test by", hint="Tick none for none.")
-    return [*parts, strata, When(strata, ["stratify_by"], [own]), ALPHA, BETA, *(_sizing(primary) if primary else [])]
+    errors = [replace(ALPHA, heading="Errors and effects"), BETA, *(_sizing(primary) if primary else [])]
+    return [*parts, strata, When(strata, ["stratify_by"], [own]), *errors]
 
 
 def _sizing(primary: Outcome) -> list[Part]:
@@ -148,21 +153,22 @@ def _hypotheses(design: Design, stored: Analysis, primary: Outcome | None) -> li
     if not design.groups and not stored.subgroup:
         return [*always]
     kinds = [(None, "No"), ("subgroup", "Yes", "The trial can then be enriched: restricted to it after a look.")]
-    kind = Which("(subgroup)", "Test a subgroup, as well as everyone?", None, kinds)
+    kind = Which("(subgroup)", "Test a subgroup, as well as everyone?", None, kinds, heading="Hypotheses")
     parts: list[Part] = [levels_field("subgroup", design), *([] if always else [test])]
     if len(design.arms) == 2:
         parts.append(_selection("populations", primary))
     return [kind, When(kind, ["subgroup"], parts), *always]
 
 
-def _selection(what: str, primary: Outcome | None) -> Group:
+def _selection(what: str, primary: Outcome | None, heading: str | None = None) -> Group:
     kinds = [
         (None, "No rule"),
         ("best", "The best few"),
         ("within", "Those near the best"),
         ("above", "Those above a threshold"),
     ]
-    kind = Which("(kind)", f"Which {what} go on after a look?", "The rule proposes, and the DMC decides.", kinds)
+    role = "The rule proposes, and the DMC decides."
+    kind = Which("(kind)", f"Which {what} go on after a look?", role, kinds, heading=heading)
     scale = "log hazard ratio" if primary and primary.type == "survival" else "difference from the control"
     hint = f"A benefit is the estimated {scale}, turned so that more is better."
     numbers = [
@@ -175,7 +181,8 @@ def _selection(what: str, primary: Outcome | None) -> Group:
 
 def _resize(primary: Outcome) -> Group:
     how = "At the last interim look it is raised until the conditional power is the planned power. It is never lowered."
-    kind = Which("(kind)", "Re-estimate the size from unblinded data?", None, [(None, "No"), ("most", "Yes", how)])
+    kinds = [(None, "No"), ("most", "Yes", how)]
+    kind = Which("(kind)", "Re-estimate the size from unblinded data?", None, kinds, heading="Size")
     effects = [("observed", "The observed effect"), ("planned", "The effect that the trial is sized for")]
     zone = "Below this conditional power the size stays as it is, like 0.3. With 0 there is no such limit."
     unit = "events" if primary.type == "survival" else "subjects"

@@ -7,7 +7,7 @@ from trialdraw.design import SITE, Design
 from trialdraw.trials.protocol import methods_in_words, title_of_method
 from trialdraw.web.setup.groups import Group, Part, Rows, When
 from trialdraw.web.setup.inputs import Choice, Input, Lines, Number, Numbers, Pairs, Tick, Ticks, TimeZone, Which
-from trialdraw.web.setup.parameters import parameter_fields
+from trialdraw.web.setup.schema_fields import parameter_fields
 
 METHOD_NAME = "method.name"
 KEEP = "(keep)"
