@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from tests.support import setup_pages as form
 from tests.support.pages import MARKUP, PASSWORD, at, fill, join, press, sign, visit
 from tests.support.people import Person, words
+from tests.support.servers import ok
 from tests.support.trials import AGE, NAMED_ARMS, SEX, Trial, design
 from tests.web.test_guided_form import answer, confirm
 from tests.web.test_set_up import error_beside
@@ -34,7 +35,8 @@ PLANS = [
     {"stratify_by": []},
     {"stratify_by": ["age", "site"]},
     {"test": "wald"},
-    {"effect": 0},
+    {"effect": -0.1},
+    {"effect": 0, "margin": 0.1},
     {"margin": 0.1},
     {"combination": "inverse_normal"},
     TWO,
@@ -48,7 +50,7 @@ PLANS = [
     NORMAL | {"intersection_test": "simes"},
     NORMAL | {"resize": {"most": 200}},
     NORMAL | {"resize": {"most": 200, "least_power": 0.3}},
-    NORMAL | {"resize": {"most": 200, "assume": "planned"}, "effect": 0.2},
+    NORMAL | {"resize": {"most": 200, "assume": "planned"}, "effect": -0.2},
     WOMEN,
     WOMEN | {"intersection_test": "bonferroni"},
     *(WOMEN | {"select": rule} for rule in ({"best": 1}, {"within": 0}, {"above": 0})),
@@ -165,3 +167,40 @@ def test_a_statistician_plans_an_enrichment_trial_and_amends_its_looks(page, ser
     sign(page, "Accept the amendment")
     at(page, "Specification", "plan-specification")
     expect(page.get_by_role("region", name="Boundaries")).to_contain_text("Efficacy product")
+
+
+def test_candidates_are_compared_under_an_assumed_truth_by_the_trials_own_plan(page, server):
+    document = planned(NORMAL | {"select": {"best": 1}}, "ABC").model_dump(mode="json") | {"target_size": 90}
+    trial = Trial(server, design=document)
+    join(page, trial, role="statistician", sites=None)
+    visit(page, trial, "/design/compare/add/complete")
+    fill(page, {"Arm A": "0.9", "Arm B": "0.9", "Arm C": "1.5"})
+    press(page, "Simulate it")
+    expect(error_beside(page, "Arm C")).to_contain_text("from 0 to 1")
+    at(page, "Complete", "compare-truth")
+    fill(page, {"Arm C": "0"})
+    press(page, "Simulate it")
+    visit(page, trial, "/design/compare/add/permuted_blocks")
+    expect(page.get_by_label("Arm A")).to_have_value("0.9")
+    fill(page, {"Arm A": "0", "Arm B": "0", "Block sizes": "3"})
+    press(page, "Simulate it")
+
+    def cells(name):
+        return page.get_by_role("rowheader", name=name, exact=True).locator("~ td")
+
+    # C is certain to win in the first. In the second nobody relapses, so there is nothing to find.
+    expect(cells("Arm C shown to work, %")).to_have_text(["100.0", "0.0"])
+    assert cells("Successes").last.inner_text() == cells("Subjects").last.inner_text() == "90.0"
+    at(page, "Compare methods", "compare-outcomes")
+    ok(trial.admin.patch("", {"design": document | {"analysis": TWO}}))
+    page.reload()
+    expect(page.get_by_text("Out of date")).to_have_count(2)
+
+
+def test_a_dose_finding_method_is_set_up_once_the_trial_is_open(server):
+    trial = Trial(server, design=planned(None, "ABC").model_dump(mode="json"))
+    manager, fields = Person.of(trial, "manager"), {"method.target": "0.25", "method.skeleton": "0.1, 0.25, 0.4"}
+    answer(manager, trial, "method", {"method.name": "crm"})
+    assert "problem With this method the trial must be open" in words(answer(manager, trial, "method-crm", fields))
+    said = words(confirm(manager, answer(manager, trial, "about", {"title": "Made up", "blinding": "open"})))
+    assert ("in cohorts" in said, "in the ratio" in said) == (True, False)

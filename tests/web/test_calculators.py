@@ -37,7 +37,8 @@ def person(server):
 @pytest.mark.parametrize("name", CALCULATORS)
 def test_each_is_listed_and_shows_every_number_of_its_examples_answer(person, name):
     assert f'href="/calculators/{name}"' in person.open("/calculators").text
-    shown = words(person.open(f"/calculators/{name}")).partition("Results of the example")[2].replace(", ", " ").split()
+    shown = words(person.open(f"/calculators/{name}"))
+    shown = shown.partition("Results of the example")[2].partition("Calculated from")[0].split()
     expected = {figure(number) for number in numbers(calculate(name, example(name)))}
     assert expected
     assert expected <= set(shown)
@@ -60,9 +61,9 @@ def test_every_reference_question_can_be_put_through_its_form():
         ("survival", {"control": "time;event\n2;1\n-3;1"}, "Control: Row 2, time: Must be greater than or equal to 0."),
         ("survival", {"control": "2,1"}, "Control: Line 1, time: No column"),
         ("group-sequential", {"boundary": "spending_power", "parameter": "0"}, "for “Kim-DeMets power spending”"),
-        ("closed-test", {"arms.1.(name)": "LOW"}, "Arm 2, name: 'LOW' is there twice."),
+        ("closed-test", {"arms.1.(name)": "HIGH"}, "Arm 2, name: 'HIGH' is there twice."),
         ("closed-test", {"arms.1.events": "36"}, "Arm 2, events: Give one for each stage so far: 2."),
-        ("closed-test", {"kind": "enrichment"}, "Subgroup, treatment, subjects: This is required"),
+        ("closed-test", {"kind": "enrichment"}, "Subgroup, Treatment, subjects: This is required"),
         ("sample-size", {"endpoint": "means", "difference": "1"}, "SD: This is required for means."),
     ],
 )
@@ -87,7 +88,7 @@ def test_boundaries_are_calculated_plotted_and_printed_and_an_arm_is_added(page,
     expect(error_beside(page, "Lowest z")).to_contain_text("one for each interim look: 1")
     fill(page, {"Lowest z": "0"})
     page.keyboard.press("Enter")
-    expect(page.get_by_role("row", name="1 at 50% 2.9626 0 0.0015")).to_be_in_viewport()
+    expect(page.get_by_role("row", name="50% 2.9626 0 0.0015")).to_be_in_viewport()
     expect(page.get_by_role("img", name="2.96 at 50%, 1.97 at 100%")).to_be_visible()
     at(page, "Group sequential", "calculator-boundaries")
     page.emulate_media(media="print")
@@ -101,5 +102,5 @@ def test_boundaries_are_calculated_plotted_and_printed_and_an_arm_is_added(page,
     expect(arm.get_by_label("Mean")).to_be_hidden()
     fill(arm, {"Name": MARKUP, "Subjects": "80, none", "Events": "20, none"})
     press(page, "Calculate")
-    expect(page.get_by_role("rowheader", name=f"low, high, {MARKUP}")).to_have_count(2)
+    expect(page.get_by_role("rowheader", name=f"high, low, {MARKUP}")).to_have_count(2)
     at(page, "Closed test", "calculator-closed-test")

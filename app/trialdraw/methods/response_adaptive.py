@@ -32,7 +32,9 @@ _OPEN_BLOCKS = "In an open trial, the end of each block of the burn-in can be gu
 
 
 class AdaptiveParameters(Parameters):
-    burn_in: int = Field(0, ge=0, le=1_000_000, description="Subjects in each stratum who go in blocks first.")
+    burn_in: int = Field(
+        0, ge=0, le=1_000_000, title="Burn-in", description="Subjects in each stratum who go in blocks first."
+    )
     block_size: int | None = Field(
         None, ge=2, le=100_000, description="Of the burn-in's blocks. Twice the ratio's sum, if left out."
     )

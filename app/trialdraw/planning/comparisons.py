@@ -16,6 +16,7 @@ from trialdraw.planning import simulations
 from trialdraw.planning.schemas import Candidate, NewCandidate
 from trialdraw.planning.tables import Simulation
 from trialdraw.problems import Conflict, Invalid, NotFound
+from trialdraw.simulation.doses import DoseAssumptions
 from trialdraw.simulation.plan import Plan, Scenario
 from trialdraw.trials import drafts
 from trialdraw.trials.concealed import describe
@@ -23,6 +24,8 @@ from trialdraw.trials.schemas import DraftChange, TrialView
 from trialdraw.validation import parse, quoted
 
 _REPLICATES = 2000
+_FITTED_REPLICATES = 200
+"""Where every cohort of every trial needs a model fitted, and a design found."""
 _MOST_CANDIDATES = 8
 
 
@@ -30,10 +33,12 @@ def add(*, db: Database, actor: Actor, trial: TrialView, new: NewCandidate) -> C
     """The same one again is not simulated twice."""
     # With its defaults written in, or to choose it could be taken to mean that the stored parameters stay.
     design = spelt_out(build_without_list(trial.design.with_method(new.method, new.strata)))
-    scenario = {"design": design, "subjects": new.subjects, "replicates": _REPLICATES, "population": _population(trial)}
-    plan, others = Plan.of(parse(Scenario, scenario)), candidates(db=db, actor=actor, trial=trial)
+    assumed, replicates = _assumed(new), _FITTED_REPLICATES if new.curve else _REPLICATES
+    scenario = {"design": design, "subjects": new.subjects, "replicates": replicates, "population": _population(trial)}
+    plan, others = Plan.of(parse(Scenario, scenario | assumed)), candidates(db=db, actor=actor, trial=trial)
     for other in others:
-        if (other.method, other.strata, other.subjects) == (design.method, design.strata, new.subjects) and other.fits:
+        alike = (other.method, other.strata, other.subjects) == (design.method, design.strata, new.subjects)
+        if alike and other.assumed == assumed and other.fits:
             return other
     if len(others) >= _MOST_CANDIDATES:
         raise Conflict(f"You can compare {_MOST_CANDIDATES} candidates at a time. Remove one first.")
@@ -85,13 +90,19 @@ def _population(trial: TrialView) -> dict[str, list[float]]:
     return {SITE: [1 / sites] * sites}
 
 
+def _assumed(given: DoseAssumptions) -> dict[str, Any]:
+    return given.model_dump(include=set(DoseAssumptions.model_fields), exclude_defaults=True)
+
+
 def _candidate(simulation: Simulation, trial: TrialView) -> Candidate:
     scenario = Scenario.model_validate(simulation.plan["scenario"])
     then, now = scenario.design, trial.design
     fits = (then.arms, then.factors, scenario.population) == (now.arms, now.factors, _population(trial))
+    if assumed := _assumed(scenario):
+        fits &= (then.outcomes[:1], then.population, then.analysis) == (now.outcomes[:1], now.population, now.analysis)
     try:
         warnings = describe(build_without_list(then), trial.blinding).warnings
     except Invalid as refusal:  # Its plugin has been changed or removed.
         warnings = [str(refusal)]
-    about = {"method": then.method, "strata": then.strata, "subjects": scenario.subjects}
+    about = {"method": then.method, "strata": then.strata, "subjects": scenario.subjects, "assumed": assumed}
     return Candidate(**dict(simulations.view_of(simulation)) | about, warnings=warnings, fits=fits)

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field
 
 from trialdraw.design.document import MethodChoice
+from trialdraw.simulation.doses import DoseAssumptions
 from trialdraw.simulation.plan import Scenario
 from trialdraw.simulation.results import Result
-from trialdraw.validation import Document, Label
+from trialdraw.validation import Label
 
 
 class MethodView(BaseModel):
@@ -36,7 +37,7 @@ class SimulationView(BaseModel):
     error: str | None = Field(description="Why it failed.")
 
 
-class NewCandidate(Document):
+class NewCandidate(DoseAssumptions):
     method: MethodChoice = Field(description="A parameter that is left out has its default, never the trial's value.")
     strata: list[Label] = []
     subjects: Annotated[int, Field(strict=True, ge=1)] = Field(description="In each simulated trial.")
@@ -46,5 +47,9 @@ class Candidate(SimulationView):
     method: MethodChoice
     strata: list[str]
     subjects: int
+    assumed: dict[str, Any] = Field(description="`truth` and the other assumptions that were given.")
     warnings: list[str] = Field(description="How it would be easy to guess.")
-    fits: bool = Field(description="The trial still has the arms, factors and number of sites that were simulated.")
+    fits: bool = Field(
+        description="The trial still has the arms, factors and number of sites that were simulated; and with a truth, "
+        "the primary outcome, the population and the analysis plan."
+    )

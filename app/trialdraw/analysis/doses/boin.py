@@ -41,8 +41,12 @@ class Elimination(Document):
 
 
 class Interval(Elimination):
-    p_safe: Rate | None = Field(None, description="A rate that calls for a higher dose. 0.6 of the target if left out.")
-    p_toxic: Rate | None = Field(None, description="A rate that calls for a lower one. 1.4 of the target if left out.")
+    p_safe: Rate | None = Field(
+        None, title="Safe rate", description="A rate that calls for a higher dose. 0.6 of the target if left out."
+    )
+    p_toxic: Rate | None = Field(
+        None, title="Toxic rate", description="A rate that calls for a lower one. 1.4 of the target if left out."
+    )
 
     @model_validator(mode="after")
     def _surrounds_the_target(self) -> Self:

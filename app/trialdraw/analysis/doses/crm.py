@@ -48,7 +48,9 @@ class Model(Link):
     skeleton: list[Annotated[Number, Field(ge=1e-6, le=0.999)]] = Field(
         min_length=2, max_length=MOST_DOSES, description="A prior guess at each dose's chance of a toxicity, rising."
     )
-    prior_sd: Annotated[Number, Field(ge=0.1, le=5)] = Field(1.34**0.5, description="Of beta, whose prior mean is 0.")
+    prior_sd: Annotated[Number, Field(ge=0.1, le=5)] = Field(
+        1.34**0.5, title="Prior SD", description="Of beta, whose prior mean is 0."
+    )
 
     @model_validator(mode="after")
     def _rises(self) -> Self:

@@ -45,7 +45,9 @@ class DesignQuestion(Curve):
         json_schema_extra={"examples": [{"beta": [1.9, 0.6, 2.8], "scale": 0.65, "follow_up": 8.134}]}
     )
 
-    follow_up: Positive | None = Field(None, description="When each subject is censored. Never, if left out.")
+    follow_up: Positive | None = Field(
+        None, title="Follow-up", description="When each subject is censored. Never, if left out."
+    )
     doses: Manufactured | None = Field(None, description="Those that are manufactured. Any, if left out.")
     earlier: list[EarlierDose] = Field([], max_length=200, description="Subjects who are in already.")
     cohort_size: Annotated[int, Field(strict=True, ge=1, le=100_000)] | None = Field(

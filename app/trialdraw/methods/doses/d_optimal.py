@@ -36,7 +36,9 @@ _Positive = Annotated[float, Field(ge=1e-9, le=1e9)]
 
 
 class OptimalParameters(CohortParameters):
-    follow_up: _Positive = Field(description="When each subject is censored, in the outcome's unit of time.")
+    follow_up: _Positive = Field(
+        title="Follow-up", description="When each subject is censored, in the outcome's unit of time."
+    )
     cohort_size: Size = Field(15, description="Subjects who are treated before the next fit.")
     first_cohort_size: Size | None = Field(None, description="If it differs from the others.")
     randomization: Literal["blocks", "complete"] = Field("blocks", description="With `blocks`, each cohort is one.")

@@ -29,6 +29,12 @@ class Table:
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip_longest(*self.columns.values(), fillvalue=figure(None)))
 
+    @property
+    def grid(self) -> list[tuple[str, ...]]:
+        """Its headings and then its rows. One that is wide and short is turned on its side."""
+        grid = [tuple(self.columns), *self.rows]
+        return list(zip(*grid, strict=True)) if len(grid) <= 4 and len(self.columns) > 5 else grid
+
 
 @dataclass
 class Section:
@@ -45,16 +51,16 @@ def plan_of(question: Any) -> Plan | None:
 
 def sections_of(question: Any, answer: Answer) -> list[Section]:
     found = _sections("", resolved(answer.model_json_schema()), answer.model_dump(exclude_unset=True), question)
-    return [section for section in found if section.facts or section.tables]
+    return [section for section in list(found) if section.facts or section.tables]
 
 
 def _sections(title: str, schema: Schema, values: dict[str, Any], question: Any) -> Iterator[Section]:
     yield (section := Section(title, _hint(schema)))
     tables: dict[Lead, Table] = {}
     for name, about in schema["properties"].items():
-        label, value = label_of(name, about), values.get(name)
+        label, value = label_of(name, about), values.get(name, [])
         member = about.get("items") or about.get("additionalProperties") or {}
-        if name not in values or value == [] or (value is None and about.get("type") in ("array", "object")):
+        if value == [] or (value is None and about.get("type") in ("array", "object")):
             continue
         if "properties" in about:
             yield from _sections(label, about, value, question)

@@ -51,7 +51,8 @@ _FIRST = "kind", "method", "endpoint"
 
 @cache
 def form_of(question: type[Document]) -> list[Part]:
-    parts = sorted(fields_for(question.model_json_schema()), key=lambda part: names([part]).isdisjoint(_FIRST))
+    order = dict.fromkeys(_FIRST, -1) | {"design": 1}  # The plan is long, and seldom what the question is about.
+    parts = sorted(fields_for(question.model_json_schema()), key=lambda part: order.get(min(names([part])), 0))
     return _tailored(parts, [_in_words(part) for part in parts if isinstance(part, Choice)], nested=False)
 
 
@@ -60,7 +61,7 @@ def _tailored(parts: Sequence[Part], choices: list[Choice], *, nested: bool) -> 
     own = _plan_fields() if names(parts) >= set(Plan.model_fields) else {}
     tailored: list[Part] = []
     for part in parts:
-        [name, *_] = names([part])
+        name = min(names([part]))
         block = own[name] if name in own else [_one(part, choices)]
         if not (name in own and nested) and not (getattr(part, "needed", None) and not nested):
             for choice, answers in _conditions(name, choices):
@@ -76,7 +77,9 @@ def _one(part: Part, choices: list[Choice]) -> Part:
     hint = re.sub(r"^For (means|rates|multi_arm|enrichment)(\.|:) ?|^Fisher: ", "", part.hint or "").strip()
     part = replace(part, hint=re.sub(r"(?<!the )\b[Nn]ull\b", "“none”", hint[:1].upper() + hint[1:]))
     if isinstance(part, Group | Rows):
-        return replace(part, parts=_tailored(part.parts, choices, nested=True))
+        return replace(
+            part, parts=_tailored(part.parts, [one for one in choices if one.name == "endpoint"], nested=True)
+        )
     return _in_words(part) if isinstance(part, Choice) else part
 
 

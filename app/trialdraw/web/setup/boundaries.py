@@ -56,7 +56,7 @@ def boundary_table(design: Design) -> BoundaryTable | None:
 
 
 def looks_of(plan: Plan) -> list[str]:
-    return [f"{number} at {100 * t:.4g}%" for number, t in enumerate(plan.information, 1)]
+    return [f"{number}\xa0at\xa0{100 * t:.4g}%" for number, t in enumerate(plan.information, 1)]
 
 
 def _on_z(bounds: Boundaries) -> dict[str, np.ndarray]:

@@ -11,18 +11,21 @@ from trialdraw.access.roles import Permission
 from trialdraw.api.routing import Db, page_router
 from trialdraw.methods.registry import newest
 from trialdraw.planning import comparisons
-from trialdraw.planning.schemas import NewCandidate
+from trialdraw.planning.schemas import Candidate, NewCandidate
 from trialdraw.problems import Fault, Invalid, NotFound
+from trialdraw.simulation.results import Result
 from trialdraw.trials.drafts import may_replace_method
 from trialdraw.trials.protocol import methods_in_words, summary_of_method, title_of_method
 from trialdraw.trials.schemas import TrialView
 from trialdraw.validation import parse
 from trialdraw.web.rendering import done, go_to, page
 from trialdraw.web.setup import groups
+from trialdraw.web.setup.compare_figures import balance_rows, outcome_rows
 from trialdraw.web.setup.faults import beside_fields
 from trialdraw.web.setup.inputs import Number
 from trialdraw.web.setup.questions import strata_field
 from trialdraw.web.setup.schema_fields import parameter_fields
+from trialdraw.web.setup.truth_questions import truth_fields
 from trialdraw.web.visits import ThisTrial, Visit, Visiting, person_with
 
 router = page_router()
@@ -37,11 +40,15 @@ def compare_page(db: Db, visit: Visiting, actor: Designer, trial: ThisTrial, sti
     candidates = comparisons.candidates(db=db, actor=actor, trial=trial)
     running = any(candidate.status in ("queued", "running") for candidate in candidates)
     refreshes = running and not still and not visit.faults
+    finished = _finished(candidates)
     response = page(
         visit,
         "setup/compare.html",
         trial=trial,
         candidates=candidates,
+        finished=finished,
+        balance=balance_rows(list(finished.values())),
+        outcomes=outcome_rows(list(finished.values())),
         running=running,
         refreshes=refreshes,
         may_choose=trial.status == "draft" and may_replace_method(db=db, actor=actor, trial_id=trial.id),
@@ -71,8 +78,7 @@ def submit_choice(db: Db, visit: Visiting, actor: Designer, trial: ThisTrial) ->
 def comparison_plot(db: Db, actor: Designer, trial: ThisTrial, guesser: str) -> Response:
     from trialdraw.simulation.plot import small_plot  # matplotlib takes a second to load, and few processes need it.
 
-    candidates = comparisons.candidates(db=db, actor=actor, trial=trial)
-    results = {str(place): one.result for place, one in enumerate(candidates, 1) if one.result and one.fits}
+    results = _finished(comparisons.candidates(db=db, actor=actor, trial=trial))
     if guesser not in ("trial", "site") or not results:
         raise NotFound("There is no such plot.")
     return Response(small_plot(results, at_site=guesser == "site"), media_type="image/svg+xml")
@@ -87,10 +93,10 @@ def methods_page(visit: Visiting, actor: Designer, trial: ThisTrial) -> Response
 @router.get(f"{_HERE}/add/{{name}}")
 def candidate_page(db: Db, visit: Visiting, actor: Designer, trial: ThisTrial, name: str) -> Response:
     """It starts from the method's own defaults, and never from what the trial has stored."""
-    sizes = [candidate.subjects for candidate in comparisons.candidates(db=db, actor=actor, trial=trial)]
-    subjects = sizes[-1] if sizes else trial.design.target_size or _USUAL_SUBJECTS
-    parts = _fields(trial, name)
-    answers = groups.show(parts, {"strata": trial.design.strata, "subjects": subjects})
+    start = {"strata": trial.design.strata, "subjects": trial.design.target_size or _USUAL_SUBJECTS}
+    for last in comparisons.candidates(db=db, actor=actor, trial=trial)[-1:]:
+        start |= {"subjects": last.subjects} | (last.assumed if last.fits else {})
+    answers = groups.show(_fields(trial, name), start)
     return _candidate_form(replace(visit, fields=groups.as_fields(answers)), trial, name)
 
 
@@ -119,7 +125,17 @@ def _fields(trial: TrialView, name: str) -> list[groups.Part]:
         raise NotFound("There is no such method to simulate.")
     hint = "Give every candidate the same number."
     subjects = Number("subjects", "Subjects in each simulated trial", hint, whole=True, needed="Enter a number.")
-    return [parameter_fields(name, trial.design), strata_field(trial.design), subjects]
+    return [
+        parameter_fields(name, trial.design),
+        strata_field(trial.design),
+        subjects,
+        *truth_fields(name, trial.design),
+    ]
+
+
+def _finished(candidates: list[Candidate]) -> dict[str, Result]:
+    """By each one's number on the page."""
+    return {str(place): one.result for place, one in enumerate(candidates, 1) if one.result and one.fits}
 
 
 def _simulable() -> list[str]:

@@ -41,7 +41,8 @@ def plainly(fault: Fault, name: str) -> Fault:
     message = re.sub("^(Input|String|List) should", "Must", fault.message).replace(" after validation", "")
     if message.startswith("Must match pattern"):
         message = f"{quoted(fault.value)} has a space or a sign that cannot be used here."
-    about = f"{fault.field.removeprefix('design.')}: " if fault.field and not name else ""
+    path = fault.field.removeprefix("design.")
+    about = "" if name or path in ("", "method.name") else f"{path}: "
     return Fault(name, about + message + (f" It can be: {listed(fault.allowed)}." if fault.allowed else ""))
 
 

@@ -1,7 +1,6 @@
 """Fields put together into a document. A field is named by its path in it, as a fault is, so each finds the other."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -118,7 +117,8 @@ def show(parts: Sequence[Part], values: Mapping[str, Any]) -> Answers:
             rows = [{ROW_NAME: name} | row for name, row in dict(rows).items()] if part.named else rows
             answers |= part.join([show(part.parts, row) for row in rows])
         elif isinstance(part, Group):
-            answers |= _under(part.name, show(part.parts, values.get(part.name) or part.default or {}))
+            value = values.get(part.name) or part.default
+            answers |= _under(part.name, show(part.parts, value if isinstance(value, Mapping) else {}))
         else:
             answers[part.name] = [text for text in part.show_from(values) if text]
     return answers
@@ -189,7 +189,7 @@ def _read_group(part: Group, answers: Answers, faults: list[Fault], name: str) -
     given = read(part.parts, answers, faults, f"{name}.")
     if part.needed and not given:
         faults.append(Fault(name, part.needed))
-    return given or copy(part.blank)
+    return given if given or part.blank == {} else part.blank
 
 
 def keeping_unasked(parts: Sequence[Part], values: Values, saved: Values) -> Values:

@@ -1,5 +1,6 @@
 """Fields from a JSON Schema: that of a method's parameters, or of a calculator's question."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from trialdraw.web.setup.inputs import LEFT_OUT, Choice, Input, Json, Lines, Num
 Schema = Mapping[str, Any]
 _EMPTY: Schema = {"array": [], "object": {}}
 _SCALARS = "integer", "number", "string", "boolean"
+_INITIALS = re.compile(r"\b(sd|se|ci|mtd|rpsft)\b", re.IGNORECASE)
 _MOST_ROWS = 100
 """A list that may be longer is pasted in, as a table."""
 
@@ -53,7 +55,7 @@ def label_of(name: str, schema: Schema) -> str:
     words = name.replace("_", " ")
     if (title := schema.get("title", words.title())) != words.title():
         return str(title)
-    return words if len(words) == 1 else words.capitalize()
+    return words if len(words) == 1 else _INITIALS.sub(lambda found: found[0].upper(), words.capitalize())
 
 
 def _fields(schema: Schema, design: Design | None) -> list[Part]:
