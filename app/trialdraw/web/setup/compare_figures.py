@@ -13,7 +13,7 @@ _OUTCOMES = {
     "power": "Arm {} shown to work, %",
     "power_in_subgroup": "Arm {} shown to work in the subgroup, %",
     "superior": "Superiority shown too, %",
-    "selected": "Arm {} selected, %",
+    "selected": "Arm {} goes on to the last stage, %",
     "enriched": "Subgroup selected, %",
     "ends_at": "Ends at look {}, %",
     "size": "Subjects",
