@@ -55,7 +55,7 @@ def test_a_look_tests_what_is_there_and_a_later_correction_does_not_change_it(se
     assert trial.verification() == verified(18)
 
 
-def test_with_no_new_data_the_last_look_is_given_again_unless_more_is_asked(servers):
+def test_with_no_new_data_the_last_look_is_given_again_unless_it_tested_nothing(servers):
     trial = MonitoredTrial(servers[0])
     trial.grow(8)
     safety = trial.look(safety_only=True)
@@ -65,6 +65,8 @@ def test_with_no_new_data_the_last_look_is_given_again_unless_more_is_asked(serv
         answers = list(pool.map(lambda caller: caller.post(LOOKS), callers))
     assert sorted(answer.status_code for answer in answers) == [200, 200, 200, 201]
     assert {answer.json()["number"] for answer in answers} == {2}
+    assert trial.look(200, final=True) == answers[0].json()
+    trial.grow(1)
     final = trial.look(final=True)
     assert final["comparisons"][0]["efficacy_bound"] == pytest.approx(1.96, abs=0.001)
     assert trial.look(200) == final

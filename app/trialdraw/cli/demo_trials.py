@@ -43,7 +43,7 @@ _COMMON = {
 _MONITORED = {
     "target_size": 160,
     "planned_months": 6,
-    "outcomes": [{"name": "months_to_relapse", "type": "survival"}],
+    "outcomes": [{"name": "relapse (months)", "type": "survival"}],
     "analysis": {"information": [0.33, 0.67, 1], "events": 90, "effect": 0.55, "futility": {"bounds": [-0.5, 0.5]}},
 }
 EMPTY = NewTrial.model_validate(_COMMON | {"id": "demo", "title": "Demo trial (made up)", "design": _DESIGN})
@@ -66,6 +66,6 @@ def play_out(service: Service) -> None:
             arm = record_of(trial, ACTOR, new.subject_id).enrolled.arm
         relapse, last_seen = chance.expovariate(1 / _MEAN_MONTHS[arm]), chance.uniform(4, 24)
         given = NewOutcome(time=round(min(relapse, last_seen), 1), event=relapse < last_seen)
-        record_outcome(**where, subject_id=new.subject_id, name="months_to_relapse", given=given)
+        record_outcome(**where, subject_id=new.subject_id, name=MONITORED.design.outcomes[0].name, given=given)
         if number in _LOOKS_AFTER:
             take_look(**where, wanted=NewLook())

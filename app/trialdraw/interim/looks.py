@@ -74,10 +74,10 @@ def taken_looks(db: Database, trial_id: str) -> list[LookTaken]:
 
 
 def _repeated(earlier: list[LookTaken], data_hash: str, wanted: NewLook) -> LookTaken | None:
-    """The last look, if it saw these data and did all that is now asked."""
+    """The last look, if it saw these data. To call it final once its result is known would inflate the error."""
     if not earlier or (last := earlier[-1]).data_hash != data_hash:
         return None
-    return last if last.final >= wanted.final and last.safety_only <= wanted.safety_only else None
+    return None if last.safety_only and not wanted.safety_only else last
 
 
 def _report(reading: Unblinded, subjects: list[FrozenSubject], earlier: list[LookTaken], wanted: NewLook) -> Report:
