@@ -210,6 +210,16 @@ def test_a_fit_that_fails_keeps_the_design_and_says_so(server):
     assert trial.allocations()[-1]["notes"]["kept"] == 1
     assert trial.decide("A").status_code == 409
 
+    # With an arm of that design closed, the two that are left could never give a fit.
+    for _ in range(2):
+        trial.next()
+    for number in 4, 5, 6:
+        ok(trial.record(number, "death", time=60, event=False), 201)
+    ok(trial.amend(arms=[*arms(1, 1, 1, 1), {"code": "E", "open": False}]), 201)
+    ok(trial.record(trial.next()["subject_id"][1:], "death", time=60, event=False), 201)
+    assert [row.get("dose") for row in trial.review()["doses"]] == [0, None, 45, 80]
+    assert trial.verification() == verified(7)
+
 
 @pytest.mark.parametrize(
     "design",

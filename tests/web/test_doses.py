@@ -91,3 +91,17 @@ def test_the_guided_form_says_why_dose_escalation_cannot_be_blind(server, page):
     follow(page, "Replace the method")
     give_method(page, "boin", {"Target": "0.3"})
     expect(page.get_by_role("alert")).to_contain_text("With this method the trial must be open.")
+
+
+def test_the_committee_reads_a_hybrid_trial_while_it_runs_and_once_it_is_closed(server, page):
+    trial = DoseTrial(server, dose_design("hybrid", cohort_size=10))
+    for number in range(1, 11):
+        for outcome, body in made_up("hybrid", number, trial.next()["arm"]).items():
+            ok(trial.record(number, outcome, **body), 201)
+    join(page, trial, role="dmc", sites=None)
+    visit(page, trial, "/doses")
+    expect(page.get_by_role("region", name="Response by dose")).to_contain_text("Share")
+    ok(trial.admin.post("/close"))
+    visit(page, trial, "/doses")
+    at(page, "Doses", "doses-hybrid")
+    expect(page.get_by_role("main")).to_contain_text("4,000 simulated trials in which no dose works")

@@ -79,9 +79,9 @@ def _add_climb(seen: DoseReview, method: Supervised[Any], state: State) -> None:
         seen.reason = (
             f"{method.reason(state) if outlook.stopped[0] and advised == NO_DOSE else ''} {method.choice_rule}"
         )
-    else:
+    elif isinstance(method, Hybrid):
         advised = level = NO_DOSE
-        seen.reason = method.reason(state) if method.closed(state).any() else ""
+        seen.reason = method.closure(state)
     if level < advised:
         seen.reason += f" The committee has set the limit at {codes[level]}."
     seen.reason, seen.may_choose = seen.reason.strip(), codes[method.lowest_level : advised + 1]

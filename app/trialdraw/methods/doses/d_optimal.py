@@ -145,6 +145,8 @@ class DOptimal(InCohorts[OptimalParameters]):
         if not state["shares"][trial].any():
             return self.first_plan(stored)
         parameters, last = self.parameters, Plan(state["doses"][trial], state["shares"][trial])
+        if last.shares.sum() < 1 - 1e-6:  # One of its arms has been closed, and the rest may never give a fit.
+            last = self.first_plan(None) or last
         if state["rows"][trial, 0] >= MOST_FITTED:
             return None
         fit = self.fit(state, trial) if parameters.adapt or parameters.threshold else None

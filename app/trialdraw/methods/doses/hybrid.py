@@ -139,10 +139,11 @@ class Hybrid(Supervised[HybridParameters]):
         return ratio(rates - rates[:, :1], np.sqrt(variance)) * ~self.closed(state)
 
     def reason(self, state: State) -> str:
-        closed = self.closed(state)[0]
-        words = "The control keeps an even share, and the open doses divide the rest by their utility."
-        if not closed.any():
-            return words
-        limit, sure = self.parameters.toxicity_limit, self.parameters.elimination_cutoff
-        why = f"{self.codes[closed.argmax()]} and all above it are closed: its toxicity is over {sure:.0%} sure"
-        return f"{why} to be above {limit:.0%}. {'' if closed[1] else words}".strip()
+        shares = "The control keeps an even share, and the open doses divide the rest by their utility."
+        return f"{self.closure(state)} {shares}".strip()
+
+    def closure(self, state: State) -> str:
+        if not (closed := self.closed(state)[0]).any():
+            return ""
+        code, limit, sure = self.codes[closed.argmax()], self.target, self.parameters.elimination_cutoff
+        return f"{code} and all above it are closed: its toxicity is over {sure:.0%} sure to be above {limit:.0%}."
