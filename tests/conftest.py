@@ -1,5 +1,6 @@
 """One real PostgreSQL for the whole run, and two server processes on one database in it. The first calls out."""
 
+import os
 import secrets
 
 import psycopg
@@ -11,6 +12,7 @@ from tests.support.servers import Server
 from tests.support.trials import Trial
 from trialdraw.database.embedded import embedded_postgres
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does. An optimizer's last digits depend on it.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -113,7 +113,7 @@ def test_an_unplanned_look_keeps_the_conditional_error(combination):
     left = only(trial.look(stage(A=0, B=3))).conditional_error
 
     def extra_look(mean):
-        return only(take_look(planned, trial.rows + stage(30, A=0, B=mean), trial.findings))
+        return only(take_look(planned, trial.rows + stage(30, A=0, B=mean), trial.findings, unplanned=True))
 
     # What is left after it is normal in its own z; with what it rejects, that must add up to what was left before.
     low, high, rejecting = extra_look(0), extra_look(1), extra_look(9)

@@ -117,6 +117,8 @@ def test_polls_make_up_for_missed_triggers_outages_and_lost_writes(server, conne
         assert [redcap.value(record, field, event) for field in ("result", "code")] == [answer["arm"], answer["code"]]
     redcap.save(None, "4", trigger=False, event=event, **values | {"screening_id": "S1"})
     assert "from another record" in connection.problem("4")
+    redcap.save(None, "2", trigger=False, event=event, screening_id="S9", result="")
+    assert "as subject 'S2'" in connection.problem("2", "randomized already")
     assert (redcap.value("4", event=event), trial.verification()) == ("", verified(2))
     log = json.dumps(connection.log())
     assert [words in log for words in ("502", "connection broke", "sham", "verum")] == [True, True, False, False]

@@ -223,13 +223,20 @@ def test_a_fit_that_fails_keeps_the_design_and_says_so(server):
 
 @pytest.mark.parametrize(
     "design",
-    [*map(dose_design, METHODS), dose_design("d_optimal", [0, 1, 2], threshold=1)],
-    ids=[*METHODS, "threshold"],
+    [dose_design("hybrid"), dose_design("d_optimal"), dose_design("d_optimal", [0, 1, 2], threshold=1)],
+    ids=["hybrid", "d_optimal", "threshold"],
 )
 def test_a_design_that_would_break_the_blind_is_refused(server, design):
     assert "must be open" in fault(server.caller().post("/trials", registration(design=design)))["message"]
     draft = Trial(server, blinding="open", design=design)
     assert "must be open" in fault(draft.admin.request("PATCH", "", {"blinding": "double"}))["message"]
+
+
+def test_a_double_blind_escalation_is_warned_of_and_names_no_dose(server):
+    trial = Trial.start(server, design=dose_design("three_plus_three"))
+    assert "conceals nothing" in trial.registered["warnings"][0]
+    answer = ok(trial.edc.post("/subjects", {"subject_id": "S1", "site": "01", "factors": {}}), 201)
+    assert not {"arm", "dose"} & answer.keys()
 
 
 def test_blinded_people_learn_nothing_of_the_arms_from_a_hybrid_trial(server):

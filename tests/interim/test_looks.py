@@ -10,7 +10,7 @@ from scipy import stats
 
 from tests.support.looks import LOOKS, MonitoredTrial
 from tests.support.servers import fault, ok, problem
-from tests.support.trials import DEATH, RELAPSE, SCORE, Trial, arms, tamper, verified
+from tests.support.trials import DEATH, RELAPSE, SCORE, SEX, Trial, arms, on_paper, tamper, verified
 from trialdraw.access.actors import Actor
 from trialdraw.analysis import live
 from trialdraw.database.connections import Database
@@ -176,3 +176,33 @@ def test_a_response_adaptive_trial_is_looked_at_and_rerandomized(server):
         trial.grow(4, lambda row: {"value": row["arm"] == "A"})
     assert trial.look()["comparisons"][0]["estimate"] == -1
     assert trial.dmc.read(f"{LOOKS}/1/rerandomization")["comparisons"][0]["p"] < 0.01
+
+
+def test_with_no_planned_size_a_look_that_could_not_reject_can_be_made_final(server):
+    trial = MonitoredTrial(server, analysis=None, target_size=None)
+    trial.grow(8, B=5)
+    assert trial.look()["comparisons"][0]["decision"] == "continue"
+    assert trial.look(final=True)["comparisons"][0]["decision"] == "efficacy"
+
+
+def test_a_look_follows_the_control_and_the_events_that_an_amendment_first_names(server):
+    trial = MonitoredTrial(server, outcomes=[], analysis=None)
+    trial.look(safety_only=True)
+    ok(trial.amend(outcomes=[DEATH], analysis={"control": "B", "events": 8}), 201)
+    trial.grow(4, lambda row: {"name": "death", "time": row["sequence"], "event": True})
+    report = trial.look()
+    assert (report["control"], report["information"]) == ("B", 0.5)
+
+
+def test_an_allocation_from_paper_is_analysed_in_the_period_when_it_was_made(server):
+    trial = MonitoredTrial(server, arms=arms(1, 1, 1), method={"name": "complete"})
+    made = [on_paper(number, arm=arm) for number, arm in enumerate("AACC", 1)]
+    ok(trial.amend(arms=[*arms(1, 1), {"code": "C", "open": False}]), 201)
+    for value, paper in enumerate(made):
+        ok(trial.statistician.post("/paper-allocations", paper), 201)
+        ok(trial.record(value + 1, "score", value=value), 201)
+    assert trial.look()["comparisons"][1]["estimate"] == 2
+
+
+def test_a_factor_keeps_its_spelling(trial):
+    assert fault(trial.amend(factors=[SEX | {"name": "Sex"}]))["field"] == "design.factors.0.name"

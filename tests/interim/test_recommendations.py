@@ -47,6 +47,8 @@ def test_what_could_not_be_applied_is_refused_when_it_is_recommended(server):
     ok(trial.recommend(1, "adapt", close_arms=["d"]), 201)
     assert "must be replaced" in fault(trial.accept(1))["message"]
     ok(trial.accept(1, method=BLOCKS | {"block_sizes": [3]}), 201)
+    [amended] = [event["details"] for event in trial.events() if event["kind"] == "trial.amended"]
+    assert (amended["drops_arms"], amended["parameters_sent"]) == (True, False)
     trial.grow(3)
     assert sorted(trial.arms()[8:]) == list("ABC")
 
@@ -96,7 +98,9 @@ def test_a_hidden_closing_survives_a_managers_amendment_and_is_verified(server, 
     ok(trial.amend(planned_months=3), 201)
     trial.grow(1)
     assert trial.allocations()[0]["probabilities"]["C"] == 0
-    for change in {"arms": closed}, {"method": BLOCKS}:
+    telling = wanted | {"arms": [*arms(1, 2), closed[2]]}
+    assert "still open" in fault(trial.statistician.post("/amendments", {"design": telling, "reason": "?"}))["message"]
+    for change in {"arms": closed}, {"method": BLOCKS}, {"analysis": {"effect": 1}}:
         assert "statistician" in problem(trial.amend(**change), 409)["detail"]
     assert trial.verification() == verified(1)
     tamper(owner, trial, ["UPDATE designs SET dropped = '[\"B\"]' WHERE trial_id = %(trial)s AND version = 3"])

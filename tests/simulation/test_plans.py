@@ -99,7 +99,9 @@ def test_a_simulated_trial_put_through_a_live_look_gives_the_same(planned, assum
             assert own == pytest.approx(look.z[one, look.tested[one]])
             live.design = found.proposal.applied_to(live.design)
         assert found.proposal.stop
-        assert (live.design.plan.events or live.design.target_size) == trials.size[one] or number == 1
+        shrinks = not planned.plan.combination and live.design.arms != planned.arms and not trials.family.is_survival
+        sizes = run.sizes if shrinks else trials.size
+        assert (live.design.plan.events or live.design.target_size) == sizes[one] or number == 1
         latest = run.arms[looks[0].enrolled[one] : run.sizes[one], one]
         assert len(looks) > 2 or {codes[arm] for arm in latest} <= {arm.code for arm in live.design.open_arms}
         assert not live.design.population or not sexes[looks[0].enrolled[one] : run.sizes[one], one].any()

@@ -199,8 +199,8 @@ def test_candidates_are_compared_under_an_assumed_truth_by_the_trials_own_plan(p
 
 def test_a_dose_finding_method_is_set_up_once_the_trial_is_open(server):
     trial = Trial(server, design=planned(None, "ABC").model_dump(mode="json"))
-    manager, fields = Person.of(trial, "manager"), {"method.target": "0.25", "method.skeleton": "0.1, 0.25, 0.4"}
-    answer(manager, trial, "method", {"method.name": "crm"})
-    assert "problem With this method the trial must be open" in words(answer(manager, trial, "method-crm", fields))
+    manager, fields = Person.of(trial, "manager"), {"method.first_dose": "B"}
+    answer(manager, trial, "method", {"method.name": "hybrid"})
+    assert "problem With this method the trial must be open" in words(answer(manager, trial, "method-hybrid", fields))
     said = words(confirm(manager, answer(manager, trial, "about", {"title": "Made up", "blinding": "open"})))
     assert ("in cohorts" in said, "in the ratio" in said) == (True, False)

@@ -84,13 +84,13 @@ def test_the_closed_report_shows_the_estimates_after_a_change(server, page):
         expect(page.get_by_role("main")).to_contain_text(words)
 
 
-def test_the_guided_form_says_why_dose_escalation_cannot_be_blind(server, page):
+def test_the_guided_form_warns_that_dose_escalation_is_hardly_blind(server, page):
     trial = Trial(server, design=design(outcomes=[RELAPSE]))
     join(page, trial, role="statistician", sites=None)
     visit(page, trial, "/method")
     follow(page, "Replace the method")
     give_method(page, "boin", {"Target": "0.3"})
-    expect(page.get_by_role("alert")).to_contain_text("With this method the trial must be open.")
+    expect(page.get_by_role("main")).to_contain_text("conceals nothing")
 
 
 def test_the_committee_reads_a_hybrid_trial_while_it_runs_and_once_it_is_closed(server, page):

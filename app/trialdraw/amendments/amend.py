@@ -30,7 +30,7 @@ from trialdraw.trials.tables import DesignVersion
 from trialdraw.validation import fold
 
 _PARAMETERS = Change(what="The method's parameters", before="hidden", after="set anew")
-_ARMS = Change(what="Which arms are open", before="hidden", after="changed")
+_ARMS = Change(what="Which arms are open, and any parameters that depend on that", before="hidden", after="changed")
 
 
 def amend(*, db: Database, actor: Actor, trial_id: str, wanted: NewAmendment, dry_run: bool = False) -> Amendment:
@@ -73,7 +73,8 @@ def put_in_force(db: Database, trial: LockedTrial, actor: Actor, wanted: NewAmen
             **row.model_dump(include={"method_version", "parameters", "dropped"}),
             design_version=row.version,
             design=row.document,
-            parameters_sent=sent,
+            # Whether new ones were needed would tell which arms are left.
+            parameters_sent=sent and dropped == stored.dropped,
             drops_arms=dropped != stored.dropped,
             reason=wanted.reason,
         )
@@ -104,10 +105,28 @@ def _with_dropped_arms(
     shown = design_of(stored, revealed=False)
     if actor.unblinded:
         seem_open = [arm.code for arm in shown.open_arms] if events_of(trial.session, trial.id, LookTaken) else []
-        return sent, [arm.code for arm in sent.arms if not arm.open and arm.code in seem_open]
-    if stored.dropped and (sent.arms, sent.plan.control) != (shown.arms, shown.plan.control):
-        raise Conflict("An arm has been closed after a look, so only the statistician can now change the arms.")
+        if dropped := [arm.code for arm in sent.arms if not arm.open and arm.code in seem_open]:
+            _must_single_out_no_arm(shown, sent)
+        return sent, dropped
+    asked, fixed = ((design.arms, design.analysis, design.outcomes[:1]) for design in (sent, shown))
+    if stored.dropped and asked != fixed:
+        raise Conflict(
+            "An arm has been closed after a look, so only the statistician can now change the arms, the primary "
+            "outcome or the analysis plan."
+        )
     return sent.with_arms(stored.dropped, are_open=False), stored.dropped
+
+
+def _must_single_out_no_arm(shown: Design, sent: Design) -> None:
+    pairs = [(old, new) for old, new in zip(shown.arms, sent.arms, strict=False) if old.open]
+    pairs = [(old, new) for old, new in pairs if old.code != shown.plan.control]
+    ratios_tell = any(old.ratio != new.ratio for old, new in pairs) and len({new.ratio for _, new in pairs}) > 1
+    if ratios_tell or any(old.name != new.name for old, new in pairs):
+        message = (
+            "Changing one arm would tell blinded roles that it is still open. Change the control's ratio, or give "
+            "all the other arms one ratio, the closed ones too."
+        )
+        raise Invalid(Fault("design.arms", message))
 
 
 def check_may_become(trial: LockedTrial, current: Design, design: Design) -> None:
@@ -118,6 +137,11 @@ def check_may_become(trial: LockedTrial, current: Design, design: Design) -> Non
     if design.target_size != current.target_size and (design.target_size or trial.enrolled) < trial.enrolled:
         message = f"The trial has {trial.enrolled:,} subjects already."
         raise Invalid(Fault("design.target_size", message, design.target_size))
+    spelt = {fold(factor.name): factor.name for factor in current.factors}
+    for place, factor in enumerate(design.factors):
+        if (name := spelt.get(fold(factor.name), factor.name)) != factor.name:
+            message = f"Subjects have this recorded as {name}. Keep that spelling, and change its label instead."
+            raise Invalid(Fault(f"design.factors.{place}.name", message, factor.name))
     check_caps_name_sites(trial.session, trial.id, design)
     if design.outcomes != current.outcomes:
         in_use = {name for standing in standings(trial.session, trial.id).values() for name in standing.outcomes}

@@ -4,17 +4,19 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-from sqlmodel import col, func, update
+from sqlmodel import col, func, select, update
 
 from trialdraw.access.actors import Actor
 from trialdraw.access.notices import tell
+from trialdraw.audit.tables import AuditEvent
 from trialdraw.connectors.tables import Connection
 from trialdraw.database.connections import Database, sql
 from trialdraw.enrolment.enrol import Enrolment, enrol, look_up
 from trialdraw.enrolment.schemas import NewSubject, Randomization
 from trialdraw.problems import Conflict, NotFound
+from trialdraw.proof.events.subjects import SubjectRandomized
 from trialdraw.trials.lock import locked_trial
-from trialdraw.validation import quoted
+from trialdraw.validation import fold, quoted
 from trialdraw.vault import Vault
 
 WHOLE = ""
@@ -76,6 +78,16 @@ class Journal:
                 f"Subject {quoted(request.subject_id)} was randomized from another record or connection. Check the id."
             )
         return made
+
+    def must_be_first(self, record: str, subject_id: str) -> None:
+        """A record is one person, even once the id on it has been corrected."""
+        named = col(AuditEvent.details)["subject_id"].as_string()
+        query = select(named).where(AuditEvent.trial_id == self.connection.trial_id)
+        query = query.where(AuditEvent.kind == SubjectRandomized.kind, AuditEvent.actor == self.actor(record=record).id)
+        with self.db.transaction() as session:
+            earlier = session.exec(query).first()
+        if earlier is not None and fold(earlier) != fold(subject_id):
+            raise Conflict(f"This record has been randomized already, as subject {quoted(earlier)}. Put that id back.")
 
     def actor(self, *, record: str = "", user: str = "") -> Actor:
         """It sees what the role `edc` does. `user` is who the other system says is at its keyboard."""

@@ -97,6 +97,8 @@ class _Visit:
         if _repeats(row):
             raise Conflict(f"{settings.ready_field} is on a form or event that repeats. Put it on one that does not.")
         if is_ready and not result:
+            if settings.subject_id_field:
+                self.journal.must_be_first(record, subject_id)
             request = subject_from(settings, row, subject_id=subject_id, site=self._site(row))
             self._write_result(record, self.journal.enrol(request, self.journal.actor(record=record)).answer)
         elif known := self.journal.find(subject_id):

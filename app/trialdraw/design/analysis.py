@@ -108,7 +108,10 @@ class Analysis(Plan):
 
     def _check_combination(self) -> None:
         if self.combination is None:
-            refuse_unused(self, "a plan with no combination", "alpha_0", "alpha_1", "intersection_test")
+            if self.intersection_test != "dunnett":
+                message = "Only a combination test uses this. Set combination to inverse_normal or fisher."
+                raise Invalid(Fault("intersection_test", message, self.intersection_test))
+            refuse_unused(self, "a plan with no combination", "alpha_0", "alpha_1")
             return
         if self.combination == "inverse_normal":
             refuse_unused(self, "the inverse normal test", "alpha_0", "alpha_1")

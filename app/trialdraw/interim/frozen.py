@@ -1,6 +1,7 @@
 """A look's data. The tables only grow, so a position in the trail freezes them, and a hash shows that it has."""
 
 import hashlib
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import pairwise
@@ -12,10 +13,12 @@ from trialdraw.analysis.live import Row
 from trialdraw.api.listing import batches
 from trialdraw.audit.closed_tables import opened
 from trialdraw.audit.standings import standings
+from trialdraw.audit.tables import events_of
 from trialdraw.design import Design
 from trialdraw.design.observations import Observation
 from trialdraw.proof.events.looks import LookTaken
 from trialdraw.proof.events.subjects import TreatmentSwitched, Values
+from trialdraw.proof.events.trials import DesignAmended
 from trialdraw.unblinded import allocations
 from trialdraw.unblinded.reading import Unblinded
 
@@ -61,15 +64,19 @@ def hash_of(subjects: Iterable[FrozenSubject]) -> str:
 def rows_of(reading: Unblinded, subjects: Sequence[FrozenSubject], earlier: Sequence[LookTaken]) -> list[Row]:
     """As the analysis takes them."""
     designs, periods, first_looks = reading.designs, _periods(reading.designs), _first_looks(reading, earlier)
+    with reading.db.transaction() as session:
+        amended = [event.at for event in events_of(session, reading.trial_id, DesignAmended)]
+    # An allocation from paper may have been made under an earlier version than the one that it was entered under.
+    made_under = [min(subject.design_version, 1 + bisect(amended, subject.randomized_at)) for subject in subjects]
     return [
         Row(
             **dict(subject),
             levels=designs[subject.design_version].levels(subject.factors),
-            period=periods[subject.design_version],
-            open_arms=[arm.code for arm in designs[subject.design_version].open_arms],
+            period=periods[version],
+            open_arms=[arm.code for arm in designs[version].open_arms],
             first_look=first_looks.get(subject.subject_id),
         )
-        for subject in subjects
+        for subject, version in zip(subjects, made_under, strict=True)
     ]
 
 

@@ -8,6 +8,7 @@ from trialdraw.audit.tables import events_of
 from trialdraw.blinded.descriptions import describe
 from trialdraw.blinded.looks import find_look
 from trialdraw.database.connections import Database
+from trialdraw.design import Design
 from trialdraw.interim.changes import after_amendments, after_switches
 from trialdraw.interim.frozen import FrozenSubject, frozen_subjects, hash_of, rows_of
 from trialdraw.interim.recommendations import recommendations_of
@@ -77,7 +78,10 @@ def _repeated(earlier: list[LookTaken], data_hash: str, wanted: NewLook) -> Look
     """The last look, if it saw these data. To call it final once its result is known would inflate the error."""
     if not earlier or (last := earlier[-1]).data_hash != data_hash:
         return None
-    return None if last.safety_only and not wanted.safety_only else last
+    findings = live.Findings.model_validate(last.report)
+    could_not_reject = findings.stage is not None and not findings.final and findings.stage.spending == 0
+    is_more = (last.safety_only and not wanted.safety_only) or (could_not_reject and wanted.final)
+    return None if is_more else last
 
 
 def _report(reading: Unblinded, subjects: list[FrozenSubject], earlier: list[LookTaken], wanted: NewLook) -> Report:
@@ -86,7 +90,7 @@ def _report(reading: Unblinded, subjects: list[FrozenSubject], earlier: list[Loo
         design,
         rows,
         [live.Findings.model_validate(look.report) for look in earlier],
-        activated=reading.designs[1],
+        activated=next(one for one in reading.designs.values() if _counts_events(one) == _counts_events(design)),
         **dict(wanted),
     )
     by_arm = {arm.code: describe(design, [one for one in subjects if one.arm == arm.code]) for arm in findings.arms}
@@ -97,6 +101,10 @@ def _report(reading: Unblinded, subjects: list[FrozenSubject], earlier: list[Loo
         switching=after_switches(design, findings.control, subjects, rows),
         amendments=after_amendments(design, subjects),
     )
+
+
+def _counts_events(design: Design) -> bool:
+    return any(outcome.type == "survival" for outcome in design.outcomes[:1])
 
 
 def _record(db: Database, actor: Actor, trial_id: str, look: LookTaken) -> bool:

@@ -22,11 +22,12 @@ ADAPTATIONS = ("close_arms", "target_size", "events", "population")
 class NewLook(Document):
     final: Flag = Field(False, description="Spend all the error that is left. No later look tests anything.")
     safety_only: Flag = Field(False, description="Test nothing, and spend nothing.")
+    unplanned: Flag = Field(False, description="Under a combination test: an extra look, before the last planned one.")
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        if self.final and self.safety_only:
-            raise Invalid(Fault("safety_only", "A final look tests, and this one would not. Choose one.", True))
+        if (kinds := [name for name, is_set in self if is_set])[1:]:
+            raise Invalid(Fault(kinds[1], f"A look cannot be both this and {kinds[0]}. Choose one.", True))
         return self
 
 

@@ -84,7 +84,8 @@ def _once(route: APIRoute, request: Request, who: Actor | Caller, carry_out: Cal
         return kept.model_copy(update={"headers": kept.headers | {"idempotent-replayed": "true"}})
 
     keyed = partial(once, db=service.db, vault=service.vault, caller_id=who.id, key=key, fingerprint=fingerprint)
-    with service.db.queue_for(trial_id) if trial_id else nullcontext():
+    # Each route has a queue of its own: a look or an upload is slow outside the lock, and must not fill enrolment's.
+    with service.db.queue_for(f"{route.name} {trial_id}") if trial_id else nullcontext():
         answer = keyed(first=first, again=again)
     return Response(answer.body, answer.status, answer.headers)
 

@@ -64,6 +64,8 @@ def with_only(method: AnyMethod, codes: list[str]) -> AnyMethod:
     if any(size % places for size in document["method"].get("block_sizes", [])):
         sets = (size // sum(method.design.ratio) for size in document["method"]["block_sizes"])
         document["method"]["block_sizes"] = [count * places for count in sets]
+    if (size := document["method"].get("block_size")) and size % places:
+        document["method"]["block_size"] = size // sum(method.design.ratio) * places
     try:
         return build_method(Design.model_validate(document), method.version)
     except Invalid as invalid:

@@ -1,6 +1,6 @@
 """A live trial's looks, as pure functions of frozen rows.
 
-`take_look(design, rows, earlier, activated=..., final=..., safety_only=...)` gives a look's `Findings`.
+`take_look(design, rows, earlier, activated=..., final=..., safety_only=..., unplanned=...)` gives a look's `Findings`.
 
 - `design` is the version in force, and `activated` the one at activation, which fixes the information's denominator.
 - `rows` has a `Row` for every subject so far, in order of allocation, those in error too.

@@ -12,7 +12,7 @@ from trialdraw.analysis.live.results import Results
 from trialdraw.analysis.live.rows import Row, Table
 from trialdraw.analysis.live.summaries import Contrasts, arm_findings
 from trialdraw.analysis.live.timing import Progress
-from trialdraw.analysis.numerics import Values
+from trialdraw.analysis.numerics import Values, tail
 from trialdraw.analysis.scores import Strata
 from trialdraw.analysis.trial_test import evidence, planned_correlation
 from trialdraw.design import Design
@@ -27,10 +27,9 @@ def take_look(
     activated: Design | None = None,
     final: bool = False,
     safety_only: bool = False,
+    unplanned: bool = False,
 ) -> Findings:
-    activated = activated or design
-    named = design.analysis and design.analysis.control
-    control = earlier[0].control if earlier else (design if named else activated).plan.control
+    activated, control = activated or design, design.plan.control
     known = {control, *(row.arm for row in rows), *(arm.code for findings in earlier for arm in findings.arms)}
     codes = [arm.code for arm in design.arms if arm.open or arm.code in known]
     findings = Findings(
@@ -41,8 +40,10 @@ def take_look(
     )
     if not design.outcomes:
         return findings.model_copy(update={"notes": ["The design has no outcomes, so there is nothing to compare."]})
-    family = Family(design.plan.model_copy(update={"control": control}), design.outcomes[0], codes)
-    return _Look(family, design, activated, Table(family, rows), earlier).complete(findings, final=final)
+    family = Family(design.plan, design.outcomes[0], codes)
+    return _Look(family, design, activated, Table(family, rows), earlier).complete(
+        findings, final=final, unplanned=unplanned
+    )
 
 
 def is_enriched(design: Design) -> bool:
@@ -75,12 +76,12 @@ class _Look:
         seen = {(one.arm, one.population) for findings in since for one in findings.comparisons if one.continuing}
         return self.continuing | [(one.arm, one.population) in seen for one in members_of(self.family)]
 
-    def complete(self, findings: Findings, *, final: bool) -> Findings:
+    def complete(self, findings: Findings, *, final: bool, unplanned: bool) -> Findings:
         family, notes = self.family, list[str]()
         contrasts = Contrasts(self.whole, self.table.members)
         comparisons = [self._untested(index, contrasts.of(index)) for index in range(len(family.hypotheses))]
         fields: dict[str, object] = {"information": self.progress.information, "secondary": self._secondary()}
-        fields["final"] = over = any(stage.last for stage in self.stages)
+        fields["final"] = over = any(before.final for before in self.earlier)
         if np.isnan(self.progress.information):
             field = "analysis.events" if family.is_survival else "target_size"
             notes.append(f"The design has no {field}, so the information is unknown. Looks are taken to be as planned.")
@@ -91,7 +92,8 @@ class _Look:
             notes.append(
                 "The test ended at an earlier look, whose decisions stand. These figures only describe the data."
             )
-        elif stage := self._stage(final=final):
+            comparisons = self._described(comparisons)
+        elif stage := self._stage(final=final, unplanned=unplanned):
             results = Results(History(family, [*self.stages, stage]), self.progress, contrasts, findings.number)
             comparisons = results.comparisons(comparisons)
             proposal = results.proposal(self.open_arms, self.continuing)
@@ -104,22 +106,33 @@ class _Look:
             notes += results.notes(asked_for_final=final)
         else:
             notes.append("There is nothing new to test by, so this look spends nothing. Its data count at the next.")
+            comparisons = self._described(comparisons)
             if final:
+                fields["final"] = bool(self.stages)
                 notes.append("If the trial ends here, nothing more is rejected.")
                 comparisons = [_ended(comparison) for comparison in comparisons]
         return Findings.model_validate(dict(findings) | fields | {"comparisons": comparisons, "notes": notes})
 
-    def _stage(self, *, final: bool) -> Stage | None:
+    def _described(self, comparisons: list[Comparison]) -> list[Comparison]:
+        """With the z of all the data, which is set against no bound."""
+        scores = self.whole.scores(self.family.null)
+        return [
+            Comparison(**dict(one) | {"z": z, "p": tail(z)}) if variance > 0 else one
+            for one, z, variance in zip(comparisons, scores.z[0], scores.variance[0], strict=True)
+        ]
+
+    def _stage(self, *, final: bool, unplanned: bool) -> Stage | None:
         family, progress, stages = self.family, self.progress, self.stages
         new = np.array([[(row.first_look or np.inf) > self.latest_stage for row in self.table.rows]], bool)
         found = evidence(self.whole, family.null, new=new, earlier=[scores_of(one.statistics) for one in stages])
         if not np.any(progress.tested & (found.scores.variance > 0)):
             return None
-        timing = progress.timing(stages, final=final)
-        if stages and not (
-            family.plan.combination or timing.last or timing.amount > stages[-1].amount * (1 + LEAST_GAP)
-        ):
-            return None
+        timing = progress.timing(stages, final=final, unplanned=unplanned)
+        if stages and not family.plan.combination and timing.amount <= stages[-1].amount * (1 + LEAST_GAP):
+            # To ask for a lower bound for a z that is known already would inflate the error.
+            may_end = stages[-1].spending == 0 or progress.timing(stages, final=False).last
+            if not (timing.last and may_end):
+                return None
         superiority = None
         if family.plan.margin:
             against_zero = evidence(
@@ -154,7 +167,7 @@ class _Look:
         decision, notes = "continue", []
         if before and before[-1].decision == "efficacy":
             decision = "efficacy"
-        elif not self.progress.tested[index] or any(stage.last for stage in self.stages):
+        elif not self.progress.tested[index] or any(one.final for one in self.earlier):
             decision = "futility"
         if not self.continuing[index]:
             notes.append("This arm or population is no longer being enrolled.")

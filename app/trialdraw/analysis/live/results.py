@@ -11,7 +11,7 @@ from trialdraw.analysis.live import inference
 from trialdraw.analysis.live.findings import Comparison, Intersection, Point, Proposal
 from trialdraw.analysis.live.history import History, members_of
 from trialdraw.analysis.live.summaries import Contrasts
-from trialdraw.analysis.live.timing import Progress
+from trialdraw.analysis.live.timing import Progress, size_without
 from trialdraw.analysis.numerics import Values, tail
 
 _NEARLY_ALL = 0.9
@@ -27,7 +27,7 @@ class Results:
 
     @cached_property
     def _errors(self) -> Values:
-        return inference.conditional_errors(self.history, self.progress.growth)[None]
+        return inference.conditional_errors(self.history, self.progress.end)[None]
 
     @cached_property
     def _intervals(self) -> list[tuple[float, float]]:
@@ -47,7 +47,7 @@ class Results:
         """By hypothesis, at the size in force."""
         family, progress = self.family, self.progress
         if not self.plan.combination:
-            return continuing * self.observed * (progress.growth / self.stage.amount - 1)
+            return continuing * self.observed * (progress.end / self.stage.amount - 1)
         open_arms = np.isin(np.arange(len(family.arms)), [family.control, *family.arm_of[continuing]])
         enriched = np.array([not np.any(continuing & ~family.in_subgroup)])
         return self._shares(Selection(open_arms[None], enriched)) * (progress.size - progress.count)
@@ -114,7 +114,10 @@ class Results:
         selection = select(family, self.scores, self.history.verdict, continuing[None])
         if self.stage.last or not selection.open_arms.any():
             return Proposal(stop=True)
-        fields: dict[str, object] = {"close_arms": np.array(family.arms)[open_arms & ~selection.open_arms[0]].tolist()}
+        closing = np.array(family.arms)[open_arms & ~selection.open_arms[0]].tolist()
+        fields: dict[str, object] = {"close_arms": closing}
+        if closing and not plan.combination and not family.is_survival:
+            fields["target_size"] = size_without(progress.design, closing, self.contrasts.members.shape[1])
         if selection.enriched[0] and np.any(continuing & ~family.in_subgroup):
             allowed = progress.design.population
             fields["population"] = {

@@ -1,6 +1,6 @@
 """Where a look falls in its plan. All of this comes from counts, and none from a difference between arms."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,14 @@ from trialdraw.design import Design
 def size_of(design: Design) -> int | None:
     """In subjects; for survival, in one comparison's events."""
     return design.plan.events if design.outcomes and design.outcomes[0].type == "survival" else design.target_size
+
+
+def size_without(design: Design, closing: Collection[str], enrolled: int) -> int | None:
+    """The size, less the places that these arms have yet to fill. It takes no count by arm."""
+    if not design.target_size:
+        return None
+    share = sum(arm.ratio for arm in design.open_arms if arm.code in closing) / sum(a.ratio for a in design.open_arms)
+    return design.target_size - round(share * max(design.target_size - enrolled, 0))
 
 
 @dataclass(frozen=True)
@@ -74,21 +82,33 @@ class Progress:
 
     @property
     def growth(self) -> float:
-        """The information at the size that is now in force."""
+        """The size that is now in force, over the one at activation."""
         return self.size / (size_of(self.activated) or self.size)
 
-    def timing(self, stages: Sequence[Stage], *, final: bool) -> Timing:
+    @property
+    def end(self) -> float:
+        """The information at which a test with no combination will end, now that arms may have come or gone."""
+        if self.family.is_survival:
+            return self.growth
+        ratios = {arm.code: arm.ratio for arm in self.design.open_arms}
+        share = sum(ratios.get(self.family.arms[arm], 0) for arm in self._arms) / sum(ratios.values())
+        to_come = share * max(self.size - self.count, 0) / self._planned[self._arms].sum()
+        return float(np.minimum(self.information + to_come, max(self.growth, 1)))
+
+    def timing(self, stages: Sequence[Stage], *, final: bool, unplanned: bool = False) -> Timing:
         plan, information, before = self.family.plan, self.information, stages[-1] if stages else None
         at_the_end = len(stages) >= len(plan.information) - 1
         if np.isnan(information):  # With no planned size, each look is taken to be where the plan put it.
             spending = 0 if at_the_end else plan.information[len(stages)]
             amount = before.amount * self.count / before.count if before else spending or 1
-            unplanned = len(plan.information) == 1 and not plan.combination
+            unplanned |= len(plan.information) == 1 and not plan.combination
             return Timing(amount, spending, final or (at_the_end and not unplanned))
         complete = self.count >= self.size or (information >= 1 - 1e-9 and not self.growth > 1)
+        complete |= not self.family.is_survival and self.count + self.lost >= self.size
         if not plan.combination:
             return Timing(information, information if information < 1 else information / self.growth, final or complete)
         done = before.count if before else 0
-        complete |= not self.family.is_survival and self.count + self.lost >= self.size
+        # The last planned look is that, whatever it has reached. With no interim look planned, an early one is extra.
+        is_last = at_the_end and not unplanned and (bool(stages) or complete)
         share = (self.count - done) / (self.size - done) if self.size > done else 0.5
-        return Timing(information, information, final or (at_the_end and complete), float(np.clip(share, 0.01, 0.99)))
+        return Timing(information, information, final or is_last, float(np.clip(share, 0.01, 0.99)))

@@ -20,7 +20,6 @@ def at(by_dose: Values, dose: Values) -> Values:
 
 
 class Escalation(Supervised[S]):
-    needs_open_label = "Each cohort has one dose, and anyone who sees the outcomes can work out which."
     choice_rule: ClassVar[str]
     """In words."""
 

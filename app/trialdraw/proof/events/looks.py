@@ -5,12 +5,13 @@ from trialdraw.proof.events.base import Json, TrialEvent
 
 class LookTaken(TrialEvent):
     kind = "look.taken"
-    public = ("number", "final", "safety_only", "last_event", "design_version")
+    public = ("number", "final", "safety_only", "unplanned", "last_event", "design_version")
 
     number: int
     final: bool
     """As it was asked for. Whether it was the last in fact can depend on the arms."""
     safety_only: bool
+    unplanned: bool = False
     last_event: int
     """The look's data are what the trail leads to at this position."""
     design_version: int

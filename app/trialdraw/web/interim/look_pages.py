@@ -23,7 +23,12 @@ Statistician = Annotated[Actor, person_with(Permission.LOOKS_MANAGE)]
 Reader = Annotated[Actor, person_with(Permission.LOOKS_READ)]
 Blinded = Annotated[Actor, person_with(Permission.BLINDED_READ)]
 Manager = Annotated[Actor, person_with(Permission.TRIAL_MANAGE)]
-_KINDS = {"interim": NewLook(), "safety": NewLook(safety_only=True), "final": NewLook(final=True)}
+_KINDS = {
+    "interim": NewLook(),
+    "safety": NewLook(safety_only=True),
+    "extra": NewLook(unplanned=True),
+    "final": NewLook(final=True),
+}
 
 
 @router.get("/trials/{trial_id}/looks")
