@@ -90,7 +90,7 @@ def test_a_kill_during_load_loses_no_answered_enrolment(tmp_path, victims):
 
     with Server("--data-dir", tmp_path) as revived:
         edc, statistician = edc.at(revived.ready()), statistician.at(revived)
-        assert have_ended(family)
+        assert wait_for(lambda: have_ended(family))  # A worker is given some seconds to put its job down.
         for number, answer in answers.items():
             assert edc.read(f"/subjects/S{number}") == answer
         # Whoever got no answer sends the same request again.
