@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.support import setup_pages as form
 from tests.support.pages import MARKUP, PASSWORD, at, fill, join, press, sign, visit
 from tests.support.people import Person, words
-from tests.support.servers import ok
+from tests.support.servers import ok, wait_for
 from tests.support.trials import AGE, NAMED_ARMS, SEX, Trial, design
 from tests.web.test_guided_form import answer, confirm
 from tests.web.test_set_up import error_beside
@@ -204,3 +204,15 @@ def test_a_dose_finding_method_is_set_up_once_the_trial_is_open(server):
     assert "problem With this method the trial must be open" in words(answer(manager, trial, "method-hybrid", fields))
     said = words(confirm(manager, answer(manager, trial, "about", {"title": "Made up", "blinding": "open"})))
     assert ("in cohorts" in said, "in the ratio" in said) == (True, False)
+
+
+def test_methods_that_learn_from_the_primary_outcome_can_be_compared(server):
+    trial = Trial(server, blinding="open", design=planned(None).model_dump(mode="json"))
+    statistician, here = Person.of(trial, "statistician"), f"/trials/{trial.id}/design/compare"
+    offered = statistician.open(f"{here}/add").text
+    assert [f"add/{name}" in offered for name in ("play_the_winner", "boin", "d_optimal")] == [True, True, False]
+    truth = {"subjects": "12", "truth.A": "0.1", "truth.B": "0.4"}
+    for name, parameters in ("play_the_winner", {}), ("boin", {"method.target": "0.3"}):
+        answer = statistician.submit(f"{here}/add/{name}", **truth, **parameters)
+        assert answer.status_code == 200, words(answer)
+    wait_for(lambda: all(row in words(statistician.open(here)) for row in ("Successes", "Right dose chosen")))

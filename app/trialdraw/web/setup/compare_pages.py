@@ -86,7 +86,7 @@ def comparison_plot(db: Db, actor: Designer, trial: ThisTrial, guesser: str) -> 
 
 @router.get(f"{_HERE}/add")
 def methods_page(visit: Visiting, actor: Designer, trial: ThisTrial) -> Response:
-    methods = [words for words in methods_in_words() if words[0] in _simulable()]
+    methods = [words for words in methods_in_words() if words[0] in _simulable(trial)]
     return page(visit, "setup/candidates.html", trial=trial, methods=methods)
 
 
@@ -121,7 +121,7 @@ def _candidate_form(visit: Visit, trial: TrialView, name: str) -> Response:
 
 
 def _fields(trial: TrialView, name: str) -> list[groups.Part]:
-    if name not in _simulable():
+    if name not in _simulable(trial):
         raise NotFound("There is no such method to simulate.")
     hint = "Give every candidate the same number."
     subjects = Number("subjects", "Subjects in each simulated trial", hint, whole=True, needed="Enter a number.")
@@ -138,5 +138,11 @@ def _finished(candidates: list[Candidate]) -> dict[str, Result]:
     return {str(place): one.result for place, one in enumerate(candidates, 1) if one.result and one.fits}
 
 
-def _simulable() -> list[str]:
-    return [name for name, method in newest().items() if not (method.reads_list or method.outcome_types)]
+def _simulable(trial: TrialView) -> list[str]:
+    """A method that learns from outcomes is offered if it can take the trial's primary one."""
+    primary = {outcome.type for outcome in trial.design.outcomes[:1]}
+    return [
+        name
+        for name, method in newest().items()
+        if not method.reads_list and (not method.outcome_types or primary & set(method.outcome_types))
+    ]
