@@ -71,7 +71,7 @@ def invite(*, db: Database, actor: Actor, trial_id: str, wanted: NewInvitation) 
             if other.is_on_offer(trial.now) and other.sites == grant.sites:
                 end_grant(trial, actor, other)
         trial.record(event_for(PersonInvited, grant), by=actor)
-        return _offer(trial.session, grant, f"{trial.title} (test trial)" if trial.mode == "test" else trial.title)
+        return _offer(trial.session, grant, trial.title_in_mail)
 
 
 def invite_admin(*, db: Database, actor: Actor, wanted: NewAdmin) -> Offer:

@@ -28,7 +28,6 @@ def tell(
     addresses = {
         email for email, sites in trial.session.exec(holders) if sites is None or about is None or about & set(sites)
     }
-    name = f"{trial.title} (test trial)" if trial.mode == "test" else trial.title
     text = f"{body}\n\n{outbox.link(f'/trials/{trial.id}{page}')}"
     for address in sorted(addresses):
-        outbox.post(trial.session, to=address, subject=f"{name}: {subject}", body=text)
+        outbox.post(trial.session, to=address, subject=f"{trial.title_in_mail}: {subject}", body=text)

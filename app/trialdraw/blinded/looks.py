@@ -53,9 +53,13 @@ def look_of(event: AuditEvent) -> Look:
 
 def find_look(*, db: Database, trial_id: str, number: int) -> Look:
     looks = list_looks(db=db, trial_id=trial_id)
-    if not 1 <= number <= len(looks):
-        raise NotFound(f"There is no look {number}. This trial has had {len(looks) or 'none'}.")
+    check_look_exists(number, taken=len(looks))
     return looks[number - 1]
+
+
+def check_look_exists(number: int, *, taken: int) -> None:
+    if not 1 <= number <= taken:
+        raise NotFound(f"There is no look {number}. This trial has had {taken or 'none'}.")
 
 
 def open_report(*, db: Database, actor: Actor, trial: TrialView, number: int) -> OpenReport:

@@ -153,6 +153,19 @@ class Design(Document):
         arms = [arm.model_dump() | {"open": are_open} if arm.code in codes else arm for arm in self.arms]
         return parse(Design, self.model_dump() | {"arms": arms}) if codes else self
 
+    def adapted(
+        self, *, close_arms: Collection[str], population: Population, target_size: int | None, events: int | None
+    ) -> "Design":
+        """As a look's proposal or a committee would have it. What is empty stays as it is."""
+        document = self.model_dump()
+        for arm in document["arms"]:
+            arm["open"] &= arm["code"] not in close_arms
+        document["population"] = population or self.population
+        document["target_size"] = target_size or self.target_size
+        if events:
+            document["analysis"] = (document["analysis"] or {}) | {"events": events}
+        return parse(Design, document)
+
     def without_parameters(self) -> dict[str, Any]:
         """The document as blinded roles may read it."""
         return self.model_dump(mode="json") | {"method": {"name": self.method.name}}

@@ -8,10 +8,11 @@ from trialdraw.amendments.amend import check_may_become, put_in_force
 from trialdraw.amendments.schemas import Amendment, NewAmendment
 from trialdraw.audit.closed_tables import opened
 from trialdraw.audit.tables import events_of
+from trialdraw.blinded.looks import check_look_exists
 from trialdraw.database.connections import Database
 from trialdraw.design import Design
 from trialdraw.design.wording import changes
-from trialdraw.interim.schemas import Acceptance, Advice, Recommendation
+from trialdraw.interim.schemas import ADAPTATIONS, Acceptance, Advice, Recommendation
 from trialdraw.problems import Conflict, Fault, Invalid, NotFound
 from trialdraw.proof.events.looks import LookTaken, RecommendationAccepted, RecommendationRecorded
 from trialdraw.proof.events.trials import RUNNING, StatusChanged
@@ -102,14 +103,7 @@ def _apply(
 
 def _adapted(design: Design, advice: Advice) -> Design:
     """Its method is named alone, and so keeps its parameters."""
-    document = design.without_parameters()
-    for arm in document["arms"]:
-        arm["open"] &= arm["code"] not in advice.close_arms
-    document["population"] = advice.population or design.population
-    document["target_size"] = advice.target_size or design.target_size
-    if advice.events:
-        document["analysis"] = (document["analysis"] or {}) | {"events": advice.events}
-    return parse(Design, document)
+    return parse(Design, design.without_parameters()).adapted(**advice.model_dump(include={*ADAPTATIONS}))
 
 
 def _find(trial: LockedTrial, look: int, number: int) -> Recommendation:
@@ -121,7 +115,6 @@ def _find(trial: LockedTrial, look: int, number: int) -> Recommendation:
 
 def _must_be_latest(trial: LockedTrial, look: int) -> None:
     latest = len(events_of(trial.session, trial.id, LookTaken))
-    if not 1 <= look <= latest:
-        raise NotFound(f"There is no look {look}. This trial has had {latest or 'none'}.")
+    check_look_exists(look, taken=latest)
     if look < latest:
         raise Conflict(f"Look {latest} has been taken since. Read its report, and recommend on that.")

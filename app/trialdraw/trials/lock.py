@@ -41,6 +41,10 @@ class LockedTrial:
     head: str
     now: datetime
 
+    @property
+    def title_in_mail(self) -> str:
+        return f"{self.title} (test trial)" if self.mode == "test" else self.title
+
     def record(self, event: TrialEvent, *, by: Actor) -> Link:
         """A person's signature follows the event that it is for. A token has no password, and signs nothing."""
         link = self._append(event, by)

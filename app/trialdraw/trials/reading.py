@@ -27,7 +27,7 @@ def sites_of(session: Session, trial_id: str) -> list[Site]:
 
 
 def blinded_design(session: Session, trial: Trial) -> Design:
-    return Design.model_validate(session.get_one(DesignVersion, (trial.id, trial.design_version)).document)
+    return design_of(session.get_one(DesignVersion, (trial.id, trial.design_version)), revealed=False)
 
 
 def sees_dropped_arms(actor: Actor, trial: Trial) -> bool:

@@ -125,14 +125,10 @@ class Proposal(Answer):
     events: int | None = None
 
     def applied_to(self, design: Design) -> Design:
-        document = design.model_dump()
-        for arm in document["arms"]:
-            arm["open"] &= arm["code"] not in self.close_arms
-        document["population"] |= self.population or {}
-        document["target_size"] = self.target_size or design.target_size
-        if self.events:
-            document["analysis"]["events"] = self.events
-        return Design.model_validate(document)
+        population = design.population | (self.population or {})
+        return design.adapted(
+            close_arms=self.close_arms, population=population, target_size=self.target_size, events=self.events
+        )
 
 
 Statistic = tuple[float, float, float, Figure]
